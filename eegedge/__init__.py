@@ -1,0 +1,47 @@
+"""From labelled EEG to a live classifier on a small device."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from eegedge.data.readers import read_recording as read_recording
+    from eegedge.data.readers import read_trials as read_trials
+    from eegedge.data.recording import Event as Event
+    from eegedge.data.recording import Recording as Recording
+    from eegedge.data.trials import Trials as Trials
+    from eegedge.errors import EegEdgeError as EegEdgeError
+    from eegedge.export.bundle import export_bundle as export_bundle
+    from eegedge.runtime.classifier import StreamClassifier as StreamClassifier
+    from eegedge.runtime.commands import CommandFilter as CommandFilter
+    from eegedge.runtime.decision import Decision as Decision
+    from eegedge.training.evaluate import evaluate as evaluate
+    from eegedge.training.importer import import_checkpoint as import_checkpoint
+    from eegedge.training.online import evaluate_online as evaluate_online
+    from eegedge.training.run import train as train
+
+# Loaded on first use, so that `import eegedge` costs nothing and streaming never imports torch.
+_HOMES = {
+    "read_recording": "data.readers",
+    "read_trials": "data.readers",
+    "Event": "data.recording",
+    "Recording": "data.recording",
+    "Trials": "data.trials",
+    "EegEdgeError": "errors",
+    "export_bundle": "export.bundle",
+    "StreamClassifier": "runtime.classifier",
+    "CommandFilter": "runtime.commands",
+    "Decision": "runtime.decision",
+    "evaluate": "training.evaluate",
+    "import_checkpoint": "training.importer",
+    "evaluate_online": "training.online",
+    "train": "training.run",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'eegedge' has no attribute {name!r}")
+    return getattr(import_module(f"eegedge.{_HOMES[name]}"), name)

@@ -1,0 +1,29 @@
+from typing import Any
+
+def sos_filter(sections: Any, state: Any, samples: Any) -> None: ...
+
+class Engine:
+    kernels: str
+    samples: int
+    memory: int
+    multiply_adds: int
+    def __init__(
+        self,
+        *,
+        channels: int,
+        window: int,
+        hop: int,
+        slack: int,
+        stages: Any,
+        sections: Any,
+        limits: Any,
+        stuck_samples: int,
+        gate: bool,
+        portable: bool,
+        classes: tuple[str, ...],
+        qualities: tuple[str, ...],
+        decision: type,
+    ) -> None: ...
+    def push(self, chunk: Any) -> Any: ...
+    def decide(self) -> Any: ...
+    def restart(self, samples: int) -> None: ...

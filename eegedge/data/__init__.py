@@ -1,0 +1,1 @@
+"""Recordings and trials: reading, matching to a model, cutting and simulating."""

@@ -1,0 +1,140 @@
+"""Telling EEG from other columns, and matching wanted channels to those of a source."""
+
+import logging
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegedge.errors import EegEdgeError
+from eegedge.text import listing
+
+log = logging.getLogger("eegedge")
+
+_NOT_EEG_WORDS = """
+    [vh]?eog[lrvh]? ecg ekg emg eda gsr ppg resp respiration pulse spo temp temperature breath
+    acc[xyz]? accel[a-z]* gyr[xyz]? gyro[a-z]* mag[xyz]? magnet[a-z]* quat[a-z]* mot
+    aux auxiliary analog digital dig misc other unused unnamed not
+    d?trig trigger status sti stim[a-z]* marker[a-z]* events? annotations? labels? class target tick cue
+    counter count index idx samples? package packet seq sequence epoch frame id
+    time times timestamps? datetime date clock seconds sec ms unix
+    battery batt interpolated rawcq cq eq quality contactquality hsi headbandon rssi validation impedance
+    delta theta alpha beta gamma pow pm subject session trial
+"""
+_NOT_EEG = re.compile("|".join(_NOT_EEG_WORDS.split()))
+_UNIT = re.compile(r"[\s_]*[(\[]\s*([uµμmn]?v|(?:micro|milli)?volts?)\s*[)\]]$|[\s_]([uµμm]v)$", re.IGNORECASE)
+_DECORATION = re.compile(r"^(?:eeg|raw)[\s._:-]+|[\s._:-]+(?:ref|le|ar|avg|car)$")
+_NUMBERED = re.compile(r"(?:ch|chan|channel|exg channel|eeg|exg)?[\s_]*\d+")
+_OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+MICROVOLTS_IN = {"v": 1e6, "volt": 1e6, "mv": 1e3, "millivolt": 1e3, "uv": 1.0, "microvolt": 1.0, "nv": 1e-3}
+
+
+def is_eeg_name(name: str) -> bool:
+    spaced = re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", name)
+    return not any(_NOT_EEG.fullmatch(word) for word in re.findall("[a-z]+", f"{name} {spaced}".lower()))
+
+
+def unit_scale(unit: str) -> float | None:
+    """Microvolts in one of `unit`; None if it is no voltage."""
+    return MICROVOLTS_IN.get(re.sub("[µμ]", "u", unit.strip()).lower().removesuffix("s"))
+
+
+def unit_in_name(name: str) -> float | None:
+    match = _UNIT.search(name)
+    return unit_scale(match[1] or match[2]) if match else None
+
+
+def canonical(name: str) -> str:
+    """`C3..`, `EEG C3-Ref`, `EEG.C3` and `c3 (uV)` all give `c3`."""
+    bare = _DECORATION.sub("", _UNIT.sub("", name.strip()).lower().strip(". ")).strip(". ")
+    return _OLD_NAMES.get(bare, bare)
+
+
+def numbered_channels(count: int) -> tuple[str, ...]:
+    return tuple(f"ch{number}" for number in range(1, count + 1))
+
+
+def are_unnamed(channels: Sequence[str]) -> bool:
+    return all(_NUMBERED.fullmatch(name.lower()) for name in channels)
+
+
+@dataclass(frozen=True)
+class Montage:
+    """Each output channel is one source channel, less another for a bipolar pair."""
+
+    names: tuple[str, ...]
+    sources: tuple[tuple[int, int | None], ...]
+
+    def __call__(self, data: np.ndarray) -> np.ndarray:
+        """Apply to `(..., channels, samples)`."""
+        picked = data[..., [plus for plus, _ in self.sources], :]
+        for row, (_, minus) in enumerate(self.sources):
+            if minus is not None:
+                picked[..., row, :] -= data[..., minus, :]
+        return picked
+
+
+def _find(name: str, available: Sequence[str], by_position: bool) -> int | None:
+    for same in (lambda other: other == name, lambda other: canonical(other) == canonical(name)):
+        matches = [index for index, other in enumerate(available) if same(other)]
+        if len(matches) > 1:
+            rivals = listing(available[index] for index in matches)
+            raise EegEdgeError(f"the channel {name} could be any of {rivals}; give its position with --channels")
+        if matches:
+            return matches[0]
+    if by_position and name.isdecimal() and 1 <= int(name) <= len(available):
+        return int(name) - 1
+    return None
+
+
+def _resolve(name: str, available: Sequence[str], by_position: bool) -> tuple[int, int | None] | None:
+    if (index := _find(name, available, by_position)) is not None:
+        return index, None
+    for dash in re.finditer("-", name):
+        plus, minus = (_find(side, available, by_position) for side in (name[: dash.start()], name[dash.end() :]))
+        if plus is not None and minus is not None:
+            return plus, minus
+    return None
+
+
+def match_channels(wanted: Sequence[str], available: Sequence[str], by_position: bool = False) -> Montage:
+    """Find `wanted` among `available`. With `by_position`, a number from 1 picks a column.
+
+    Where one side has no electrode names and the counts agree, the order is taken as it is.
+    """
+    if tuple(wanted) == tuple(available):
+        return Montage(tuple(wanted), tuple((index, None) for index in range(len(wanted))))
+    found = [_resolve(name, available, by_position) for name in wanted]
+    if sources := [source for source in found if source is not None]:
+        if len(sources) == len(wanted):
+            names = (
+                "-".join(available[i] for i in source if i is not None) if re.fullmatch(r"[\d-]+", name) else name
+                for name, source in zip(wanted, sources, strict=True)
+            )
+            return Montage(tuple(names), tuple(sources))
+    positions_given = by_position and any(name.isdecimal() for name in wanted)
+    nameless = are_unnamed(available) or (not by_position and are_unnamed(wanted))
+    if len(wanted) == len(available) and nameless and not positions_given:
+        log.info("Taking the channels %s in order as %s.", listing(available), listing(wanted))
+        return Montage(tuple(wanted), tuple((index, None) for index in range(len(wanted))))
+    missing = [name for name, source in zip(wanted, found, strict=True) if source is None]
+    raise EegEdgeError(
+        f"the channel {listing(missing)} is missing: expected {len(wanted)} ({listing(wanted)}), "
+        f"but there are {len(available)} ({listing(available)}); pick by name or position with --channels"
+    )
+
+
+def montage_for(expected: Sequence[str], available: Sequence[str], picks: Sequence[str] | None) -> Montage:
+    """Feed a model's `expected` channels: by name, or from the user's `picks` in order."""
+    if not picks:
+        return Montage(tuple(expected), match_channels(expected, available).sources)
+    if len(picks) != len(expected):
+        raise EegEdgeError(
+            f"the model expects {len(expected)} channels ({listing(expected)}), but --channels gives {len(picks)}"
+        )
+    montage = match_channels(picks, available, by_position=True)
+    if sorted(map(canonical, picks)) == sorted(map(canonical, expected)):
+        order = match_channels(expected, picks).sources
+        return Montage(tuple(expected), tuple(montage.sources[index] for index, _ in order))
+    return Montage(tuple(expected), montage.sources)

@@ -1,0 +1,120 @@
+"""Cutting trials out of a continuous recording."""
+
+import logging
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from eegedge.data.recording import Event, Recording
+from eegedge.data.trials import Trials, natural_order, time_line_origin
+from eegedge.errors import EegEdgeError, UsageError
+from eegedge.signal.filters import CausalFilter, Sections
+from eegedge.text import listing
+
+log = logging.getLogger("eegedge")
+
+MOST_UNNAMED_CLASSES = 8
+
+
+def parse_events(text: str) -> dict[str, str]:
+    """`T1=left,T2=right` maps event names to classes; a bare name is its own class."""
+    pairs = [[side.strip() for side in item.split("=", 1)] for item in text.split(",")]
+    if not all(all(pair) for pair in pairs):
+        raise UsageError(f"cannot read the events {text!r}; write them like T1=left,T2=right")
+    return {pair[0]: pair[-1] for pair in pairs}
+
+
+def _loose(label: str) -> str:
+    return re.sub(r"\s+", "", label).casefold()
+
+
+def class_of_event(label: str, events: Mapping[str, str], classes: Sequence[str] = ()) -> str | None:
+    """`S 1` finds BrainVision's `Stimulus/S  1`. An event named like a class is that class."""
+    if label in events:
+        return events[label]
+    spellings = (_loose(label), _loose(label.rpartition("/")[2]))
+    known = [*events.items(), *((name, name) for name in classes)]
+    return next((name for event, name in known if _loose(event) in spellings), None)
+
+
+def describe_events(events: Sequence[Event]) -> str:
+    counts = Counter(event.label for event in events)
+    return listing((f"{label} ({counts[label]})" for label in sorted(counts, key=natural_order)), most=30)
+
+
+def events_as_classes(recording: Recording) -> dict[str, str]:
+    """With no mapping from the user, each kind of event is a class, if there are few."""
+    labels = sorted({event.label for event in recording.events}, key=natural_order)
+    if not 1 <= len(labels) <= MOST_UNNAMED_CLASSES:
+        raise EegEdgeError(
+            f"name the events that start trials, like --events T1=left,T2=right; "
+            f"the recording has: {describe_events(recording.events)}"
+        )
+    log.warning("No --events given, so each kind of event is a class: %s.", describe_events(recording.events))
+    return {label: label for label in labels}
+
+
+def filter_recording(recording: Recording, sections: Sections) -> Recording:
+    """Filter each stretch between gaps from its start, exactly as a replay does."""
+    parts = [CausalFilter(sections)(recording.data[:, start:stop]) for start, stop in recording.segments]
+    return replace(recording, data=np.concatenate(parts, axis=1))
+
+
+def _rest_starts(cues: list[tuple[int, str, int]], offset: int, window: int, step: int) -> list[int]:
+    """Windows in the pauses between trials, about as many as there are trials in a class."""
+    starts: list[int] = []
+    for (cue, _, duration), (following, _, _) in zip(cues, cues[1:], strict=False):
+        starts += range(cue + max(duration, offset + window) + max(offset, 0), following - window + 1, step)
+    wanted = max(Counter(name for _, name, _ in cues).values())
+    picks = np.unique(np.linspace(0, len(starts) - 1, min(wanted, len(starts))).round().astype(int))
+    return [starts[index] for index in picks]
+
+
+def cut_trials(
+    recording: Recording,
+    events: Mapping[str, str],
+    offset: int,
+    window: int,
+    *,
+    margin: int = 0,
+    rest: str | None = None,
+    classes: Sequence[str] = (),
+    subject: str = "1",
+    session: str = "1",
+) -> Trials:
+    """One trial a cue: `window` samples from `offset` after it, and `margin` more on either side.
+
+    A window that meets a gap, missing samples or an end of the recording is left out. A margin that
+    does repeats its last good sample. `rest` names a class to cut from the pauses between trials.
+    """
+    named = ((e.sample, class_of_event(e.label, events, classes), e.duration) for e in recording.events)
+    cues = [(sample, name, duration) for sample, name, duration in named if name is not None]
+    if not cues:
+        raise EegEdgeError(
+            f"none of the events {listing(events or classes)} is in the recording, which has: "
+            f"{describe_events(recording.events)}; name them with --events"
+        )
+    starts = [(sample + offset, name) for sample, name, _ in cues]
+    names = list(dict.fromkeys([*classes, *events.values(), *([rest] if rest else [])]))
+    if rest and all(name != rest for _, name in starts):
+        starts += [(start, rest) for start in _rest_starts(cues, offset, window, window + 2 * margin)]
+    length = recording.data.shape[1]
+    missing = np.flatnonzero(np.isnan(recording.data).any(axis=0))
+    edges = np.unique(np.concatenate([[0, length], recording.gaps, missing, missing + 1])).astype(int)
+    kept, data = [], []
+    for start, name in sorted(starts):
+        after = int(np.searchsorted(edges, start, side="right"))
+        if 0 < after < len(edges) and start + window <= edges[after]:
+            index = np.arange(start - margin, start + window + margin).clip(edges[after - 1], edges[after] - 1)
+            data.append(recording.data[:, index])
+            kept.append((start, names.index(name)))
+    if len(kept) < len(starts):
+        log.warning("Left out %d trials that meet a gap or an end of the recording.", len(starts) - len(kept))
+    if not kept:
+        raise EegEdgeError(f"no trial of {window} samples fits in the recording; try a shorter --window")
+    positions, labels = np.array(kept).T
+    positions = positions - margin + time_line_origin(recording.data[:, :10_000])
+    return Trials.of(np.stack(data), labels, recording.sfreq, recording.channels, names, subject, session, positions)

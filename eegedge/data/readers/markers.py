@@ -1,0 +1,37 @@
+"""Events from a marker column or a trigger channel."""
+
+from typing import Any
+
+import numpy as np
+
+from eegedge.data.recording import Event
+from eegedge.text import label_text
+
+NO_MARKER = ("", "0", "nan", "none", "null", "n/a")
+
+
+def marker_text(value: Any) -> str:
+    """A marker as a label; empty if there is none. `2`, `2.0` and `2,0` are one label."""
+    text = label_text(value)
+    try:
+        text = label_text(float(text.replace(",", ".")))
+    except ValueError:
+        pass  # text stays as it is
+    return "" if text.lower() in NO_MARKER else text
+
+
+class LevelEvents:
+    """One event at each change to a value that is neither empty nor zero, for pulses and held levels alike."""
+
+    def __init__(self, count_initial: bool = True) -> None:
+        self._previous: str | None = "" if count_initial else None
+
+    def __call__(self, values: np.ndarray, start: int) -> list[Event]:
+        events = []
+        changed = np.concatenate([[True], values[1:] != values[:-1]])[: len(values)]
+        for index in np.flatnonzero(changed).tolist():
+            label = marker_text(values[index])
+            if label and self._previous is not None and label != self._previous:
+                events.append(Event(start + index, label))
+            self._previous = label
+        return events

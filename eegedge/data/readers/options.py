@@ -1,0 +1,92 @@
+"""What the caller knows about a source, and the rules for rate, channels and units that all readers share."""
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegedge.data.channels import canonical, is_eeg_name, unit_scale
+from eegedge.data.limits import check_channel_count, check_rate
+from eegedge.errors import EegEdgeError, UsageError
+from eegedge.text import listing
+
+log = logging.getLogger("eegedge")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    sfreq: float | None = None
+    unit: str | None = None
+    """V, mV or uV, for a source that states none or a wrong one."""
+    stream: str | None = None
+    """Which stream of an XDF file: its number, name or source id."""
+    keep: tuple[str, ...] = ()
+    """Channels to keep although they do not look like EEG, such as a Muse's auxiliary electrode."""
+    assumed_sfreq: float | None = None
+    """For bare NumPy arrays that are fed to a model: the model's rate."""
+
+    def __post_init__(self) -> None:
+        if self.unit is not None and unit_scale(self.unit) is None:
+            raise UsageError(f"unknown unit {self.unit!r}; choose from V, mV, uV")
+        if self.sfreq is not None and not 0 < self.sfreq < math.inf:
+            raise UsageError(f"the sampling rate must be positive, not {self.sfreq:g}")
+
+    def rate(self, stated: float | None = None, device: float | None = None, hint: str = "") -> float:
+        """A rate that the file states must agree with the caller's; a device's usual rate yields to it."""
+        if stated is not None and self.sfreq and not math.isclose(stated, self.sfreq, rel_tol=1e-3):
+            raise EegEdgeError(f"it states a rate of {stated:g} Hz, but --sfreq says {self.sfreq:g} Hz; drop --sfreq")
+        rate = stated if stated is not None else self.sfreq or device
+        if rate is None:
+            raise EegEdgeError(f"it does not state its sampling rate; give it with --sfreq (sfreq= in Python){hint}")
+        check_rate(rate)
+        return float(rate)
+
+    def eeg_columns(self, names: Sequence[str], typed_eeg: Sequence[bool] | None = None) -> list[int]:
+        """The indices of the EEG channels, followed by those that `keep` asks for."""
+        flags = typed_eeg if typed_eeg is not None else [True] * len(names)
+        eeg = [index for index, name in enumerate(names) if flags[index] and is_eeg_name(name)]
+        wanted = {canonical(part) for name in self.keep for part in (name, *name.split("-"))}
+        eeg += [index for index, name in enumerate(names) if index not in eeg and canonical(name) in wanted]
+        if not eeg:
+            raise EegEdgeError(f"it holds no EEG channel, only {listing(names)}; name the ones to use with --channels")
+        check_channel_count(len(eeg))
+        return eeg
+
+
+class UnitGuard:
+    """Brings chunks to µV. Where no unit is stated, it catches volts by their size."""
+
+    def __init__(self, options: ReadOptions, stated: Sequence[float | None] = ()) -> None:
+        self._scale: np.ndarray | float = 1.0
+        self._checked = options.unit is not None
+        if options.unit is not None:
+            self._scale = unit_scale(options.unit) or 1.0
+        elif any(stated):
+            self._scale = np.array([[scale or 1.0] for scale in stated])
+
+    def __call__(self, data: np.ndarray) -> np.ndarray:
+        """For `(..., channels, samples)`."""
+        if not self._checked:
+            self._check(data[..., :2000] * self._scale)
+        return np.asarray(data * self._scale)
+
+    def _check(self, data: np.ndarray) -> None:
+        values = np.abs(data[np.isfinite(data) & (data != 0)])
+        if not len(values):
+            return
+        with np.errstate(invalid="ignore"):
+            steps = np.abs(np.diff(data, axis=-1))
+        steps = steps[np.isfinite(steps) & (steps > 0)]
+        typical, step = float(np.median(values)), float(np.median(steps)) if len(steps) else None
+        if step is None and 1e-3 < typical < 1:
+            return  # an offset in volts, or a small value in µV: the next chunk will tell
+        self._checked = True
+        if typical < 1 and (step or 0) < 3e-4:
+            log.warning("The values look like volts (typically %.1g), so they are converted to µV.", typical)
+            self._scale = self._scale * 1e6
+        elif step is not None and step < 0.02:
+            log.warning("The signal is very small for µV (steps of %.1g). If it is in mV, pass --unit mV.", step)
+        elif step is not None and step > 1e5:
+            log.warning("The signal is very large for EEG (steps of %.1g µV). If the unit is wrong, pass --unit.", step)

@@ -1,0 +1,75 @@
+"""The lines of a text file, whatever its encoding and line ends, zipped or not."""
+
+import codecs
+import gzip
+import io
+import zipfile
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO, Any
+
+from eegedge.data.limits import MAX_LINE_CHARACTERS, MAX_UNPACKED_BYTES, check_unpacked_size
+from eegedge.errors import EegEdgeError
+from eegedge.text import listing
+
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _as_windows_1252(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("eegedge-cp1252", _as_windows_1252)
+
+
+def _encoding(head: bytes) -> str:
+    for mark, name in BYTE_ORDER_MARKS:
+        if head.startswith(mark):
+            return name
+    if head[1::2].count(0) > 0.4 * len(head) and not head[::2].count(0):
+        return "utf-16-le"
+    if head[::2].count(0) > 0.4 * len(head) and not head[1::2].count(0):
+        return "utf-16-be"
+    if sum(byte < 9 or 13 < byte < 26 for byte in head) > 0.02 * len(head):
+        raise EegEdgeError("it is not text, nor any recording format that eegedge reads")
+    return "utf-8"
+
+
+def _open_bytes(path: Path, stack: ExitStack) -> IO[bytes]:
+    if path.suffix.lower() == ".gz":
+        return stack.enter_context(gzip.open(path))  # type: ignore[return-value]
+    if path.suffix.lower() != ".zip":
+        return stack.enter_context(path.open("rb"))
+    archive = stack.enter_context(zipfile.ZipFile(path))
+    check_unpacked_size(archive)
+    names = [n for n in archive.namelist() if n.lower().endswith(TEXT_SUFFIXES) and not n.startswith("__MACOSX")]
+    tables = [name for name in names if not name.lower().endswith(".txt")] or names
+    if len(tables) != 1:
+        raise EegEdgeError(f"a zip must hold one CSV file, but this holds: {listing(archive.namelist(), 8)}; unpack it")
+    return stack.enter_context(archive.open(tables[0]))
+
+
+def text_lines(path: Path) -> Iterator[str]:
+    """Each line with its "\\n", which only a last line can lack."""
+    with ExitStack() as stack:
+        binary = _open_bytes(path, stack)
+        encoding = _encoding(binary.read(4096))
+        binary.seek(0)
+        errors = "eegedge-cp1252" if encoding.startswith("utf-8") else "ignore"
+        text = io.TextIOWrapper(binary, encoding, errors)
+        budget = MAX_UNPACKED_BYTES if path.suffix.lower() == ".gz" else float("inf")
+        while line := text.readline(MAX_LINE_CHARACTERS):
+            budget -= len(line)
+            if len(line) == MAX_LINE_CHARACTERS:
+                raise EegEdgeError("a line is longer than the limit of 1 MB; expected one row a sample")
+            if budget < 0:
+                raise EegEdgeError(f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 30} GB")
+            yield line

@@ -1,0 +1,110 @@
+"""Continuous EEG: whole (`Recording`), or block by block in flat memory (`SignalStream`)."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from eegedge.data.limits import check_value_count
+from eegedge.errors import EegEdgeError
+
+BLOCK_SAMPLES = 4096
+
+
+class Event(NamedTuple):
+    sample: int
+    label: str
+    duration: int = 0
+    """In samples; 0 when the file gives none."""
+
+
+class Block(NamedTuple):
+    data: np.ndarray
+    """`(channels, n)` in µV."""
+    events: tuple[Event, ...] = ()
+    """Their samples count from the start of the stream."""
+    after_gap: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class SignalStream:
+    """A recording that is read as it is used. `blocks` can be gone through once."""
+
+    sfreq: float
+    channels: tuple[str, ...]
+    blocks: Iterable[Block]
+    format: str = "array"
+    others: tuple[str, ...] = ()
+    """Columns of the source that are not EEG, and were left out."""
+
+    def load(self) -> "Recording":
+        parts, events, gaps, length = [], [], [], 0
+        for block in self.blocks:
+            if block.after_gap and length:
+                gaps.append(length)
+            parts.append(block.data)
+            events += block.events
+            length += block.data.shape[1]
+            check_value_count(length * len(self.channels))
+        if not length:
+            raise EegEdgeError("the recording holds no samples")
+        data = np.concatenate(parts, axis=1, dtype=np.float64)
+        events.sort(key=lambda event: event.sample)
+        return Recording(data, self.sfreq, self.channels, tuple(events), tuple(gaps), self.format)
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    data: np.ndarray
+    """`(channels, samples)` in µV."""
+    sfreq: float
+    channels: tuple[str, ...]
+    events: tuple[Event, ...] = ()
+    gaps: tuple[int, ...] = ()
+    """Each is the first sample after a break in time."""
+    format: str = "array"
+
+    @property
+    def duration(self) -> float:
+        return float(self.data.shape[1] / self.sfreq)
+
+    @property
+    def segments(self) -> list[tuple[int, int]]:
+        """The start and stop of each stretch without a gap."""
+        return list(pairwise((0, *self.gaps, self.data.shape[1])))
+
+    def stream(self) -> SignalStream:
+        length = self.data.shape[1]
+        chunks = (self.data[:, start : start + BLOCK_SAMPLES] for start in range(0, length, BLOCK_SAMPLES))
+        return SignalStream(self.sfreq, self.channels, annotate(chunks, self.events, self.gaps), self.format)
+
+
+def split_at_gaps(data: np.ndarray, start: int, events: Sequence[Event], gaps: Iterable[int]) -> Iterator[Block]:
+    """Blocks for `data`, which begins at sample `start`. Each event goes with the block it falls in."""
+    stop = start + data.shape[1]
+    breaks = {gap for gap in gaps if start <= gap < stop}
+    for first, last in pairwise([*sorted(breaks | {start}), stop]):
+        inside = tuple(e for e in events if (first == start or first <= e.sample) and (last == stop or e.sample < last))
+        yield Block(data[:, first - start : last - start], inside, first in breaks)
+
+
+def annotate(chunks: Iterable[np.ndarray], events: Iterable[Event], gaps: Sequence[int]) -> Iterator[Block]:
+    """Attach events and gaps that are known beforehand to consecutive chunks."""
+    waiting = sorted((event for event in events if event.sample >= 0), key=lambda event: event.sample)[::-1]
+    start = 0
+    for chunk in chunks:
+        due = []
+        while waiting and waiting[-1].sample < start + chunk.shape[1]:
+            due.append(waiting.pop())
+        yield from split_at_gaps(chunk, start, due, gaps)
+        start += chunk.shape[1]
+
+
+def rechunk(blocks: Iterable[Block], size: int) -> Iterator[Block]:
+    """Cut blocks to at most `size` samples. Events ride on the first piece, so they are never late."""
+    for block in blocks:
+        yield block._replace(data=block.data[:, :size])
+        for start in range(size, block.data.shape[1], size):
+            yield Block(block.data[:, start : start + size])

@@ -1,0 +1,57 @@
+"""Errors that a user can act on: one line, with the cause and the remedy."""
+
+from collections.abc import Iterable
+from importlib import import_module
+from typing import Any
+
+EXTRA_OF_PACKAGE = {
+    **dict.fromkeys(("torch", "onnx", "sklearn", "matplotlib"), "train"),
+    **dict.fromkeys(("mne", "pyxdf", "h5py", "scipy", "pymatreader"), "files"),
+    **dict.fromkeys(("pylsl", "brainflow", "pythonosc"), "live"),
+    **dict.fromkeys(("dask", "distributed"), "cluster"),
+    "moabb": "fetch",
+}
+
+
+class EegEdgeError(ValueError):
+    """Bad input, or a state that the user can mend."""
+
+
+class UsageError(EegEdgeError):
+    """A wrong call. The command line exits with status 2."""
+
+
+def missing_extra(package: str) -> EegEdgeError:
+    extra = EXTRA_OF_PACKAGE[package]
+    return EegEdgeError(
+        f"{package} is not installed; it comes with eegedge[{extra}]. "
+        f'In the eegedge checkout, run: pip install ".[{extra}]"'
+    )
+
+
+def require(module: str) -> Any:
+    """Import an optional module, or say which extra brings it."""
+    try:
+        return import_module(module)
+    except ModuleNotFoundError as error:
+        raise missing_extra(module.partition(".")[0]) from error
+
+
+def check_choice(what: str, value: object, choices: Iterable[str]) -> None:
+    choices = list(choices)
+    if value not in choices:
+        raise UsageError(f"unknown {what} {value!r}; choose from {', '.join(choices)}")
+
+
+def check_version(what: str, found: object, supported: int) -> None:
+    if type(found) is not int or found < 1:
+        raise EegEdgeError(f"{what} has no valid format version; it is damaged or not from eegedge")
+    if found > supported:
+        raise EegEdgeError(
+            f"{what} has format version {found}, and this eegedge reads up to {supported}; upgrade eegedge"
+        )
+
+
+def first_line(error: BaseException) -> str:
+    lines = str(error).strip().splitlines()
+    return lines[0][:300] if lines else type(error).__name__

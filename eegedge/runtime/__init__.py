@@ -1,0 +1,1 @@
+"""Running a model: its card, the back ends, `StreamClassifier` and the C engine."""

@@ -1,0 +1,102 @@
+"""The model card: all that a live program must know, carried inside every model file."""
+
+import json
+import math
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any
+
+from eegedge.data.limits import MAX_CHANNELS
+from eegedge.errors import EegEdgeError, check_version, first_line
+from eegedge.signal.filters import Sections, is_stable
+from eegedge.signal.quality import QualityLimits
+
+CARD_VERSION = 1
+CARD_KEY = "eegedge.card"
+MAX_WINDOW = 1_000_000
+OPTIMISTIC = "optimistic: the epoch was chosen on the test data"
+
+
+@dataclass(frozen=True)
+class Card:
+    network: str
+    channels: tuple[str, ...]
+    sfreq: float
+    window: int
+    classes: tuple[str, ...]
+    quality: QualityLimits
+    options: dict[str, Any] = field(default_factory=dict)
+    """The arguments that rebuild the network: activation, dropout and so on."""
+    scaling: dict[str, list[float]] | None = None
+    """Each channel's `mean` and `std`. For the record only: scaling is inside the graph."""
+    filter_sos: Sections = ()
+    band: tuple[float, ...] | None = None
+    notch: float | None = None
+    cue_offset: float = 0.0
+    """Seconds from a cue to the start of its window."""
+    events: dict[str, str] = field(default_factory=dict)
+    rest_class: str | None = None
+    stride: int = 1
+    """Hops that are a multiple of this let the engine reuse its work."""
+    parameters: int = 0
+    temperature: float = 1.0
+    accuracy: dict[str, Any] = field(default_factory=dict)
+    selection: str = "validation"
+    model_id: str = ""
+    notes: str = ""
+    format_version: int = CARD_VERSION
+
+    @property
+    def offset_samples(self) -> int:
+        return round(self.cue_offset * self.sfreq)
+
+    @property
+    def default_hop(self) -> int:
+        """The multiple of the stride nearest to an eighth of a second."""
+        return self.stride * max(1, round(self.sfreq / 8 / self.stride))
+
+    @property
+    def optimistic(self) -> bool:
+        return self.selection == "test-peak"
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self), allow_nan=False)
+
+    @classmethod
+    def from_json(cls, text: str | bytes, origin: object = "the model") -> "Card":
+        try:
+            values = json.loads(text)
+            check_version(f"the card of {origin}", values.get("format_version"), CARD_VERSION)
+            known = {entry.name: _frozen(values[entry.name]) for entry in fields(cls) if entry.name in values}
+            known["quality"] = QualityLimits(**{key: _frozen(v) for key, v in values["quality"].items()})
+            card = cls(**known)
+            problem = card._problem()
+        except EegEdgeError:
+            raise
+        except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError) as error:
+            problem = first_line(error)
+        if problem:
+            raise EegEdgeError(f"the card of {origin} is damaged ({problem}); export the model again")
+        return card
+
+    def _problem(self) -> str | None:
+        limits = (self.quality.low, self.quality.high, self.quality.peak)
+        names = (self.network, self.notes, self.selection, *self.channels, *self.classes, *self.events.values())
+        checks = {
+            "names": all(isinstance(name, str) for name in names),
+            "channels": isinstance(self.channels, tuple) and 1 <= len(self.channels) <= MAX_CHANNELS,
+            "classes": isinstance(self.classes, tuple) and 2 <= len(set(self.classes)) == len(self.classes),
+            "sfreq": 0 < self.sfreq < 1e6,
+            "window": all(type(n) is int and 1 <= n <= MAX_WINDOW for n in (self.window, self.stride)),
+            "cue offset": abs(self.cue_offset) < 1e4,
+            "settings": isinstance(self.options, dict) and isinstance(self.accuracy, dict),
+            "filter": len(self.filter_sos) <= 64
+            and all(len(s) == 6 and all(map(math.isfinite, s)) and is_stable(s) for s in self.filter_sos),
+            "quality limits": all(len(row) == len(self.channels) and min(row) >= 0 for row in limits)
+            and type(self.quality.stuck_samples) is int
+            and 2 <= self.quality.stuck_samples <= MAX_WINDOW,
+        }
+        return next((f"bad {name}" for name, passed in checks.items() if not passed), None)
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value

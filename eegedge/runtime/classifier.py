@@ -1,0 +1,123 @@
+"""`StreamClassifier`: samples in, decisions out, the same however the samples are chunked."""
+
+import logging
+from numbers import Integral
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegedge.errors import EegEdgeError, UsageError, check_choice, require
+from eegedge.runtime.card import Card
+from eegedge.runtime.decision import Decision
+from eegedge.runtime.model_files import BACKENDS, PACKAGED_MODEL, model_file, read_card
+from eegedge.runtime.native import native_engine
+from eegedge.runtime.onnx_backend import checked_against_card, onnx_forward
+from eegedge.runtime.onnx_file import NotCovered, OnnxFile
+from eegedge.runtime.windowed import WindowedEngine
+from eegedge.text import listing
+
+log = logging.getLogger("eegedge")
+
+LONGEST_HOP = 2**31 - 1
+
+
+class StreamClassifier:
+    """Classifies a sliding window of EEG.
+
+    model: a bundle, a file from one, or a run. The default is the packaged model.
+    hop: samples between decisions. The default is a fast one near an eighth of a second.
+    backend: auto, native, onnx, torch or torchscript.
+    gate: withhold the label of a window whose quality is not `ok`.
+    """
+
+    card: Card
+    backend: str
+    """The back end in use; never `auto`."""
+
+    def __init__(
+        self,
+        model: str | PathLike[str] | None = None,
+        hop: int | None = None,
+        backend: str = "auto",
+        gate: bool = True,
+    ) -> None:
+        check_choice("back end", backend, BACKENDS)
+        if hop is not None and not (isinstance(hop, Integral) and 1 <= hop <= LONGEST_HOP):
+            raise UsageError(f"the hop must be a positive whole number of samples, not {hop!r}")
+        self.path = model_file(PACKAGED_MODEL if model is None else Path(model), backend)
+        onnx = None if self.path.suffix in (".npz", ".pt") else OnnxFile(self.path)
+        self.card = onnx.card if onnx else read_card(self.path)
+        self.classes, self.channels = self.card.classes, self.card.channels
+        self.sfreq, self.window = self.card.sfreq, self.card.window
+        self.hop = self.card.default_hop if hop is None else int(hop)
+        self.engine: Any = self._open_onnx(onnx, backend, gate) if onnx else self._open_torch(gate)
+
+    def _open_onnx(self, file: OnnxFile, backend: str, gate: bool) -> Any:
+        if backend != "onnx":
+            try:
+                self.backend = "native"
+                return native_engine(file.layers(), self.card, self.hop, gate)
+            except NotCovered as reason:
+                message = f"the native engine cannot run this {self.card.network}: {reason}"
+                if backend == "native":
+                    raise EegEdgeError(f"{message}; use --backend onnx") from reason
+                log.warning("%s. ONNX Runtime serves instead.", message)
+        self.backend = "onnx"
+        return WindowedEngine(onnx_forward(file.content, self.card), self.card, self.hop, gate)
+
+    def _open_torch(self, gate: bool) -> WindowedEngine:
+        require("torch")
+        from eegedge.runtime.torch_backends import load_network, load_torchscript, torch_forward
+
+        self.backend = "torchscript" if self.path.suffix == ".pt" else "torch"
+        module = load_torchscript(self.path) if self.backend == "torchscript" else load_network(self.path)[0]
+        return WindowedEngine(checked_against_card(torch_forward(module), self.card), self.card, self.hop, gate)
+
+    @property
+    def samples(self) -> int:
+        """Samples consumed so far."""
+        return int(self.engine.samples)
+
+    def push(self, chunk: Any) -> list[Decision]:
+        """Take `(channels, n)` samples in µV, in the model's order and rate; return the decisions due."""
+        decisions = self.engine.push(chunk)
+        return self.engine.push(self._as_samples(chunk)) if decisions is None else decisions
+
+    def decide(self) -> Decision | None:
+        """Classify the latest window now, off the hop's grid. None until a window is full."""
+        return self.engine.decide()
+
+    def classify_trial(self, trial: np.ndarray) -> Decision:
+        """Classify the last window of a trial that stands alone: the filter starts at its first sample."""
+        self.restart()
+        due = self.push(trial)
+        decision = due[-1] if due and due[-1].sample == self.samples else self.decide()
+        if decision is None:
+            raise EegEdgeError(f"the model needs {self.window} samples a trial, but got {np.shape(trial)[-1]}")
+        return decision
+
+    def restart(self, skipped: int = 0) -> None:
+        """Mark a gap: no window spans it. `Decision.sample` counts on, plus `skipped`."""
+        self.engine.restart(self.samples + skipped)
+
+    def reset(self) -> None:
+        """Return to the state of a new classifier."""
+        self.engine.restart(0)
+
+    def _as_samples(self, chunk: Any) -> np.ndarray:
+        try:
+            if np.iscomplexobj(chunk):
+                raise TypeError("they are complex")
+            samples = np.array(chunk, np.float64)
+        except (TypeError, ValueError) as error:
+            raise EegEdgeError(f"a chunk must be an array of real numbers: {error}") from error
+        count = len(self.channels)
+        if samples.ndim != 2 or len(samples) != count:
+            swapped = samples.ndim == 2 and samples.shape[1] == count
+            raise EegEdgeError(
+                f"expected a chunk of shape ({count}, n) for the channels {listing(self.channels)}, "
+                f"but got {samples.shape}" + ("; that is (samples, channels), so pass chunk.T" if swapped else "")
+            )
+        return samples

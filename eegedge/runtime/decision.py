@@ -1,0 +1,15 @@
+"""What the classifier says about one window."""
+
+from typing import NamedTuple
+
+
+class Decision(NamedTuple):
+    # The C extension fills these four fields by position.
+    sample: int
+    """Samples consumed at the window's end, at the model's rate."""
+    label: str | None
+    """The most probable class, or None when the window's quality withholds it."""
+    probabilities: tuple[float, ...]
+    """In the order of `StreamClassifier.classes`."""
+    quality: str
+    """`ok`, or what is wrong: see `eegedge.signal.quality.QUALITIES`."""

@@ -1,0 +1,123 @@
+"""Runs blocks of signal through a classifier. Files, live sources and `evaluate` all come this way."""
+
+import bisect
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from eegedge.data.cutting import class_of_event
+from eegedge.data.recording import Block
+from eegedge.runtime.classifier import StreamClassifier
+from eegedge.runtime.commands import CommandFilter, CommandRules
+from eegedge.runtime.decision import Decision
+
+
+
+class Outcome(NamedTuple):
+    decision: Decision
+    truth: str | None
+    command: str | None
+
+
+@dataclass(frozen=True, order=True)
+class Cue:
+    start: int
+    stop: int
+    label: str | None = None
+
+
+class Interpreter:
+    """Adds to each decision the true class, where the events tell it, and the command.
+
+    With `trigger`, there is one decision a cue, on the window that training would have cut.
+    """
+
+    def __init__(
+        self,
+        classifier: StreamClassifier,
+        rules: CommandRules | None = None,
+        trigger: bool = False,
+        events: dict[str, str] | None = None,
+    ) -> None:
+        self.classifier, self._trigger = classifier, trigger
+        card = classifier.card
+        self._events = events or card.events
+        rules = rules or CommandRules()
+        # A cue-locked trial stands alone: of the rules, only the threshold applies.
+        self._trial_rules = replace(rules, smoothing=0, dwell=0, refractory=0)
+        self._commands = CommandFilter(card.classes, card.sfreq, rules, card.rest_class)
+        self._cues: list[Cue] = []
+        self._due: deque[tuple[int, str | None]] = deque()
+        self._rest_is_marked = card.rest_class in self._events.values()
+        self._seen_cue = False
+        self.missed_cues = 0
+
+    def cues_in(self, block: Block) -> list[Cue]:
+        card = self.classifier.card
+        cues = []
+        for event in block.events:
+            label = class_of_event(event.label, self._events, card.classes)
+            # A model from trial files knows no event names, so then any marker may trigger it.
+            if label is not None or (self._trigger and not self._events):
+                length = max(event.duration, card.offset_samples + card.window)
+                cues.append(Cue(event.sample, event.sample + length, label))
+        return cues
+
+    def restart(self, skipped: int = 0) -> None:
+        self.classifier.restart(skipped)
+        self._commands.interrupt()
+
+    def __call__(self, block: Block) -> Iterator[Outcome]:
+        if block.after_gap:
+            self.restart()
+        if block.events:
+            self._note_cues(self.cues_in(block))
+        if self._trigger:
+            yield from self._triggered(block.data)
+            return
+        for decision in self.classifier.push(block.data):
+            yield Outcome(decision, self._truth(decision), self._commands.update(decision))
+
+    def trial(self, data: np.ndarray, truth: str | None) -> Outcome:
+        return self._trial_outcome(self.classifier.classify_trial(data), truth)
+
+    def _trial_outcome(self, decision: Decision, truth: str | None) -> Outcome:
+        card = self.classifier.card
+        commands = CommandFilter(card.classes, card.sfreq, self._trial_rules, card.rest_class)
+        return Outcome(decision, truth, commands.update(decision))
+
+    def _note_cues(self, cues: list[Cue]) -> None:
+        card = self.classifier.card
+        for cue in sorted(cues, key=lambda cue: cue.start):
+            if self._trigger:
+                self._due.append((cue.start + card.offset_samples + card.window, cue.label))
+            else:
+                bisect.insort(self._cues, cue, key=lambda cue: cue.start)
+
+    def _triggered(self, data: np.ndarray) -> Iterator[Outcome]:
+        while self._due and self._due[0][0] <= self.classifier.samples + data.shape[1]:
+            end, truth = self._due.popleft()
+            count = end - self.classifier.samples
+            decision = None
+            if count >= 0:
+                self.classifier.push(data[:, :count])
+                data, decision = data[:, count:], self.classifier.decide()
+            if decision is None:
+                self.missed_cues += 1
+            else:
+                yield self._trial_outcome(decision, truth)
+        self.classifier.push(data)
+
+    def _truth(self, decision: Decision) -> str | None:
+        """The class being performed at the window's centre."""
+        centre = decision.sample - self.classifier.window // 2
+        current = None
+        while self._cues and self._cues[0].start <= centre:
+            current, self._seen_cue = self._cues.pop(0), True
+        if current and centre < current.stop:
+            self._cues.insert(0, current)
+            return current.label
+        return self.classifier.card.rest_class if self._seen_cue and not self._rest_is_marked else None

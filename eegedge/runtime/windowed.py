@@ -1,0 +1,94 @@
+"""Streaming for back ends that run the whole window each time. It decides as the C engine does."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from eegedge.runtime.card import Card
+from eegedge.runtime.decision import Decision
+from eegedge.signal.filters import CausalFilter
+from eegedge.signal.quality import MISSING, OK, QUALITIES, channel_qualities
+
+Forward = Callable[[np.ndarray], np.ndarray]
+"""From float32 `(batch, channels, samples)` to logits."""
+
+
+class SlidingWindow:
+    """The latest `length` samples, raw and filtered. It copies only when its spare room is used up."""
+
+    def __init__(self, card: Card) -> None:
+        self._length = card.window
+        self._filter = CausalFilter(card.filter_sos)
+        self._raw = np.zeros((len(card.channels), 4 * card.window))
+        self._filtered = np.zeros(self._raw.shape, np.float32)
+        self._end = 0
+
+    def reset(self) -> None:
+        self._end = 0
+        self._filter.reset()
+
+    def append(self, chunk: np.ndarray) -> None:
+        filtered = self._filter(chunk)[:, -self._length :]
+        count = filtered.shape[1]
+        if self._end + count > self._raw.shape[1]:
+            for store in (self._raw, self._filtered):
+                store[:, : self._length] = store[:, self._end - self._length : self._end]
+            self._end = self._length
+        self._raw[:, self._end : self._end + count] = chunk[:, chunk.shape[1] - count :]
+        self._filtered[:, self._end : self._end + count] = filtered
+        self._end += count
+
+    @property
+    def is_full(self) -> bool:
+        return self._end >= self._length
+
+    def views(self) -> tuple[np.ndarray, np.ndarray]:
+        latest = slice(max(0, self._end - self._length), self._end)
+        return self._raw[:, latest], self._filtered[:, latest]
+
+
+class WindowedEngine:
+    def __init__(self, forward: Forward, card: Card, hop: int, gate: bool) -> None:
+        self._forward, self._card, self._hop, self._gate = forward, card, hop, gate
+        self._window = SlidingWindow(card)
+        self.restart(0)
+
+    def restart(self, samples: int) -> None:
+        self.samples = samples
+        self._until_decision = self._card.window
+        self._window.reset()
+
+    def push(self, chunk: Any) -> Any:
+        """Like the C engine's: None unless `chunk` is a float `(channels, n)` array."""
+        if type(chunk) is not np.ndarray or chunk.dtype.kind != "f":
+            return None
+        if chunk.ndim != 2 or len(chunk) != len(self._card.channels):
+            return None
+        decisions = []
+        while count := min(chunk.shape[1], self._until_decision):
+            self._window.append(chunk[:, :count])
+            chunk = chunk[:, count:]
+            self.samples += count
+            self._until_decision -= count
+            if not self._until_decision:
+                self._until_decision = self._hop
+                decisions.append(self.decide())
+        return decisions
+
+    def decide(self) -> Decision | None:
+        if not self._window.is_full:
+            return None
+        raw, filtered = self._window.views()
+        quality = max(channel_qualities(raw, filtered, self._card.quality))
+        window = np.nan_to_num(filtered) if quality == MISSING else np.ascontiguousarray(filtered)
+        logits = self._forward(window[None])[0].tolist()
+        if not math.isfinite(sum(logits)):
+            logits, quality = [0.0] * len(logits), MISSING
+        top = max(logits)
+        odds = [math.exp(logit - top) for logit in logits]
+        total = sum(odds)
+        withheld = quality == MISSING or (self._gate and quality != OK)
+        label = None if withheld else self._card.classes[logits.index(top)]
+        return Decision(self.samples, label, tuple([value / total for value in odds]), QUALITIES[quality])

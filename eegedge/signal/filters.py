@@ -1,0 +1,134 @@
+"""Causal IIR filters, as second-order sections in SciPy's layout."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from eegedge.errors import UsageError, require
+
+try:
+    from eegedge._native import sos_filter
+except ImportError:
+    sos_filter = None  # type: ignore[assignment]
+
+Sections = tuple[tuple[float, ...], ...]
+
+# No electrode gives a kilovolt. Larger values count as missing, which keeps float32 squares finite.
+LARGEST_SAMPLE = 1e9
+
+
+def valid_frames(data: np.ndarray) -> np.ndarray:
+    """For `(channels, n)`, whether each instant holds a usable value on every channel."""
+    return np.asarray((np.abs(data) <= LARGEST_SAMPLE).all(axis=0))
+
+
+def runs_of(mask: np.ndarray) -> list[tuple[int, int]]:
+    """The start and stop of each run of True."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def design_filter(sfreq: float, band: Sequence[float] | None, notch: float | None) -> Sections:
+    """A fourth-order Butterworth band-pass and a notch of quality 30; either may be absent."""
+    sections = []
+    if band is not None:
+        if not 0 < band[0] < band[1] < sfreq / 2:
+            raise UsageError(
+                f"the band {band[0]:g}-{band[1]:g} Hz must rise, and lie between 0 and {sfreq / 2:g} Hz"
+            )
+        sections += list(require("scipy.signal").butter(4, band, "bandpass", fs=sfreq, output="sos"))
+    if notch is not None:
+        if not 0 < notch < sfreq / 2:
+            raise UsageError(f"the notch at {notch:g} Hz must lie between 0 and {sfreq / 2:g} Hz")
+        sections.append(np.concatenate(require("scipy.signal").iirnotch(notch, 30, fs=sfreq)))
+    return tuple(tuple(map(float, section)) for section in sections)
+
+
+def butterworth_lowpass(sfreq: float, cutoff: float, order: int) -> Sections:
+    """An even-order low-pass by the bilinear transform. Streaming cannot afford to import SciPy."""
+    warped = math.tan(math.pi * cutoff / sfreq)
+    sections = []
+    for pair in range(order // 2):
+        damping = 2 * math.sin(math.pi * (2 * pair + 1) / (2 * order)) * warped
+        norm = 1 + damping + warped**2
+        gain = warped**2 / norm
+        sections.append(
+            (gain, 2 * gain, gain, 1.0, 2 * (warped**2 - 1) / norm, (1 - damping + warped**2) / norm)
+        )
+    return tuple(sections)
+
+
+def is_stable(section: Sequence[float]) -> bool:
+    a0, a1, a2 = section[3:]
+    return a0 == 1 and abs(a2) < 1 and abs(a1) < 1 + a2
+
+
+class CausalFilter:
+    """Filters `(channels, n)` chunks in float64, keeping its state between them.
+
+    It starts as if the first sample had always been there, so an electrode offset causes no ringing.
+    Missing instants come out as NaN, and the filter starts afresh after them.
+    """
+
+    def __init__(self, sections: Sections) -> None:
+        self._sections = np.array(sections, np.float64).reshape(-1, 6)
+        self._state: np.ndarray | None = None
+
+    def reset(self) -> None:
+        self._state = None
+
+    def __call__(self, chunk: np.ndarray) -> np.ndarray:
+        output = np.array(chunk, np.float64, order="C")
+        if not output.size:
+            return output
+        if np.abs(output).max() <= LARGEST_SAMPLE:
+            self._filter_in_place(output)
+            return output
+        valid = valid_frames(output)
+        output[:, ~valid] = np.nan
+        for start, stop in runs_of(valid):
+            if start > 0:
+                self.reset()
+            part = output[:, start:stop].copy()
+            self._filter_in_place(part)
+            output[:, start:stop] = part
+        if not valid[-1]:
+            self.reset()
+        return output
+
+    def _filter_in_place(self, samples: np.ndarray) -> None:
+        if not len(self._sections):
+            return
+        if self._state is None:
+            self._state = self._settled_state(samples[:, 0])
+        (sos_filter or _sos_filter_without_c)(self._sections, self._state, samples)
+
+    def _settled_state(self, level: np.ndarray) -> np.ndarray:
+        state = np.empty((len(level), len(self._sections), 2))
+        for index, (b0, b1, b2, _, a1, a2) in enumerate(self._sections):
+            settled = level * ((b0 + b1 + b2) / (1 + a1 + a2))
+            state[:, index, 0] = settled - b0 * level
+            state[:, index, 1] = b2 * level - a2 * settled
+            level = settled
+        return state
+
+
+def _sos_filter_without_c(sections: np.ndarray, state: np.ndarray, samples: np.ndarray) -> None:
+    for channel, row in enumerate(samples):
+        values = row.tolist()
+        for index, (b0, b1, b2, _, a1, a2) in enumerate(sections.tolist()):
+            near, far = state[channel, index].tolist()
+            for position, value in enumerate(values):
+                values[position] = output = b0 * value + near
+                near = b1 * value - a1 * output + far
+                far = b2 * value - a2 * output
+            state[channel, index] = near, far
+        row[:] = values
+
+
+def filter_trials(data: np.ndarray, sections: Sections) -> np.ndarray:
+    """Filter each of `(trials, channels, samples)` from its own start, as a replay of the trials does."""
+    if not sections:
+        return data.astype(np.float32)
+    return CausalFilter(sections)(data.reshape(-1, data.shape[2])).reshape(data.shape).astype(np.float32)

@@ -1,0 +1,90 @@
+"""Finding lost samples, from a packet counter or from arrival timestamps."""
+
+from collections import deque
+
+import numpy as np
+
+# The last counter value before a wrap: Cyton, Ganglion (two firmwares), Emotiv, 16-bit.
+COUNTER_TOPS = (255, 200, 199, 100, 127, 128, 65535)
+HISTORY_SECONDS = 4.0
+LOOKAHEAD_SECONDS = 2.0
+
+Gap = tuple[int, int]
+"""The index in a chunk before which samples were lost, and an estimate of how many."""
+
+
+class CounterGaps:
+    """Follows a wrapping packet counter. Some boards count in twos, or repeat each value."""
+
+    def __init__(self) -> None:
+        self._previous: float | None = None
+        self._step_counts: dict[float, int] = {}
+        self._top = 0.0
+
+    def __call__(self, counter: np.ndarray) -> list[Gap]:
+        if not len(counter):
+            return []
+        before = np.concatenate([[counter[0] if self._previous is None else self._previous], counter[:-1]])
+        steps = counter - before
+        for value, count in zip(*np.unique(steps[(steps > 0) & (steps <= 2)], return_counts=True), strict=True):
+            self._step_counts[value] = self._step_counts.get(value, 0) + count
+        step = max(self._step_counts, key=self._step_counts.__getitem__, default=2)
+        self._previous, self._top = counter[-1], max(self._top, counter.max())
+        top = min((top for top in COUNTER_TOPS if top >= self._top), default=self._top)
+        restarts = (counter < step) | ((top <= 200) & np.isin(counter, (1, 100, 101)))
+        wraps = (steps < 0) & (before + step > top) & restarts
+        return [
+            (int(index), max(1, round(steps[index] % (top + 1) / step) - 1))
+            for index in np.flatnonzero(((steps < 0) & ~wraps) | (steps > step))
+        ]
+
+
+class ClockGaps:
+    """Tells lost samples from late ones.
+
+    A sample's lateness is its timestamp minus the time at which the sample count says it was due.
+    Bursts and jitter swing the lateness and bring it back. A loss raises it for good: both the
+    value at the step and the lowest value after it stand clear of their recent range.
+    """
+
+    def __init__(self, sfreq: float, jitter_seconds: float, live: bool = False) -> None:
+        self._sfreq = sfreq
+        self._jitter = jitter_seconds
+        # Each live chunk is back-dated from one clock reading, so a few of them look regular by accident.
+        self._chunks_to_trust = 4 if live else 0
+        self._stamps = np.empty(0)
+        self._chunk_sizes: deque[int] = deque(maxlen=4)
+
+    def __call__(self, stamps: np.ndarray, ahead: np.ndarray | None = None) -> list[Gap]:
+        """`ahead` holds later timestamps, where a file lets us look at them."""
+        period, history = 1 / self._sfreq, round(HISTORY_SECONDS * self._sfreq)
+        first = len(self._stamps)
+        stop = first + len(stamps)
+        joined = np.concatenate([self._stamps, stamps] if ahead is None else [self._stamps, stamps, ahead])
+        steps = joined[1:] - joined[:-1]
+        gaps, since = [], 0
+        for index in (np.flatnonzero(steps[max(first - 1, 0) : stop - 1] > 1.5 * period) + max(first, 1)).tolist():
+            start = max(since, index - history)
+            nearby = joined[start : index + round(LOOKAHEAD_SECONDS * self._sfreq)]
+            lateness = nearby - nearby[0] - np.arange(len(nearby)) * period
+            past, future = lateness[: index - start], lateness[index - start :]
+            past_steps = steps[start : index - 1]
+            regular = (
+                len(past_steps) >= self._sfreq / 2
+                and len(self._chunk_sizes) >= self._chunks_to_trust
+                and np.ptp(past_steps) < 2e-5
+            )
+            if regular:
+                lost = steps[index - 1] - period
+            else:
+                margin = max(self._jitter, 0.6 * np.ptp(past), 2 * period)
+                if self._chunks_to_trust and len(past) < self._sfreq:
+                    margin = max(margin, 1.0)  # the size of the bursts is not known yet
+                lost = future.min() - past.min()
+                if future[0] - past.max() <= margin or lost <= margin:
+                    continue
+            gaps.append((index - first, max(1, round(lost * self._sfreq))))
+            since = index
+        self._stamps = joined[max(since, stop - history) : stop]
+        self._chunk_sizes.append(len(stamps))
+        return gaps

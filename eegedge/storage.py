@@ -1,0 +1,92 @@
+"""Writing files so that a crash, or a second run, loses nothing."""
+
+import io
+import json
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from eegedge.errors import EegEdgeError, first_line
+
+
+def _sibling(path: Path, purpose: str) -> Path:
+    return path.with_name(f".{path.name}.{os.getpid()}.{purpose}")
+
+
+def write_atomic(path: Path, content: bytes | str) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = _sibling(path, "partial")
+    try:
+        with partial.open("wb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_json(path: Path, value: Any) -> None:
+    write_atomic(path, json.dumps(value, indent=2, allow_nan=False) + "\n")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        value = json.loads(path.read_bytes())
+    except (OSError, ValueError) as error:
+        raise EegEdgeError(f"cannot read {path}: {first_line(error)}") from error
+    if not isinstance(value, dict):
+        raise EegEdgeError(f"{path} does not hold a JSON object")
+    return value
+
+
+def write_arrays(path: Path, arrays: dict[str, Any]) -> None:
+    import numpy as np
+
+    buffer = io.BytesIO()
+    np.savez(buffer, **arrays)
+    write_atomic(path, buffer.getvalue())
+
+
+def is_occupied(path: Path) -> bool:
+    return path.exists() and (not path.is_dir() or any(path.iterdir()))
+
+
+def unused_path(path: Path) -> Path:
+    """`path`, or the first of name-2, name-3, ... that is free."""
+    candidate, number = path, 1
+    while candidate.exists():
+        number += 1
+        candidate = path.with_name(f"{path.stem}-{number}{path.suffix}")
+    return candidate
+
+
+def claim_folder(path: Path) -> Path:
+    """Make a new folder named like `path`. Two processes never get the same one."""
+    while True:
+        candidate = unused_path(path)
+        try:
+            candidate.mkdir(parents=True)
+        except FileExistsError:
+            continue
+        return candidate
+
+
+@contextmanager
+def staged_entries(folder: Path) -> Iterator[Path]:
+    """Yield a scratch folder whose entries move into `folder` only if the block succeeds."""
+    folder = folder.resolve()
+    stage = _sibling(folder, "staged")
+    stage.mkdir(parents=True)
+    try:
+        yield stage
+        folder.mkdir(exist_ok=True)
+        for source in sorted(path for path in stage.rglob("*") if path.is_file()):
+            target = folder / source.relative_to(stage)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            source.replace(target)
+    finally:
+        shutil.rmtree(stage, ignore_errors=True)

@@ -1,0 +1,31 @@
+"""Users' text (channel, class and file names) stays text wherever it is shown."""
+
+from collections.abc import Iterable
+
+
+def printable(text: object) -> str:
+    """Escape control characters, so that a name cannot steer a terminal."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
+
+
+def spreadsheet_safe(value: object) -> object:
+    """Keep a spreadsheet from running a CSV cell as a formula."""
+    if isinstance(value, str) and value.lstrip()[:1] in ("=", "+", "-", "@"):
+        return "'" + value
+    return value
+
+
+def listing(names: Iterable[object], most: int = 70) -> str:
+    shown = [str(name) for name in names]
+    more = f" and {len(shown) - most} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + more if shown else "none"
+
+
+def label_text(value: object) -> str:
+    """A label or event code as text: 1, 1.0 and b"1" all give "1"."""
+    if isinstance(value, bytes):
+        value = value.decode(errors="replace")
+    if isinstance(value, str):
+        return str(value).strip()
+    number = float(value)  # type: ignore[arg-type]
+    return str(int(number)) if number.is_integer() else repr(number)
