@@ -5,6 +5,7 @@ import math
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
+from eegedge.data.input_spec import InputSpec
 from eegedge.data.limits import MAX_CHANNELS
 from eegedge.errors import EegEdgeError, check_version, first_line
 from eegedge.signal.filters import Sections, is_stable
@@ -57,6 +58,12 @@ class Card:
     @property
     def optimistic(self) -> bool:
         return self.selection == "test-peak"
+
+    def input_spec(self) -> InputSpec:
+        return InputSpec(
+            self.channels, self.sfreq, self.window, self.offset_samples, self.filter_sos,
+            self.events, self.rest_class, self.classes,
+        )  # fmt: skip
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), allow_nan=False)

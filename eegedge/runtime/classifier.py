@@ -1,6 +1,7 @@
 """`StreamClassifier`: samples in, decisions out, the same however the samples are chunked."""
 
 import logging
+from dataclasses import replace
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
@@ -30,6 +31,7 @@ class StreamClassifier:
     hop: samples between decisions. The default is a fast one near an eighth of a second.
     backend: auto, native, onnx, torch or torchscript.
     gate: withhold the label of a window whose quality is not `ok`.
+    prefiltered: the samples have already been through the card's filter, so skip it.
     """
 
     card: Card
@@ -42,6 +44,8 @@ class StreamClassifier:
         hop: int | None = None,
         backend: str = "auto",
         gate: bool = True,
+        *,
+        prefiltered: bool = False,
     ) -> None:
         check_choice("back end", backend, BACKENDS)
         if hop is not None and not (isinstance(hop, Integral) and 1 <= hop <= LONGEST_HOP):
@@ -52,28 +56,29 @@ class StreamClassifier:
         self.classes, self.channels = self.card.classes, self.card.channels
         self.sfreq, self.window = self.card.sfreq, self.card.window
         self.hop = self.card.default_hop if hop is None else int(hop)
-        self.engine: Any = self._open_onnx(onnx, backend, gate) if onnx else self._open_torch(gate)
+        card = replace(self.card, filter_sos=()) if prefiltered else self.card
+        self.engine: Any = self._open_onnx(onnx, card, backend, gate) if onnx else self._open_torch(card, gate)
 
-    def _open_onnx(self, file: OnnxFile, backend: str, gate: bool) -> Any:
+    def _open_onnx(self, file: OnnxFile, card: Card, backend: str, gate: bool) -> Any:
         if backend != "onnx":
             try:
                 self.backend = "native"
-                return native_engine(file.layers(), self.card, self.hop, gate)
+                return native_engine(file.layers(), card, self.hop, gate)
             except NotCovered as reason:
-                message = f"the native engine cannot run this {self.card.network}: {reason}"
+                message = f"the native engine cannot run this {card.network}: {reason}"
                 if backend == "native":
                     raise EegEdgeError(f"{message}; use --backend onnx") from reason
                 log.warning("%s. ONNX Runtime serves instead.", message)
         self.backend = "onnx"
-        return WindowedEngine(onnx_forward(file.content, self.card), self.card, self.hop, gate)
+        return WindowedEngine(onnx_forward(file.content, card), card, self.hop, gate)
 
-    def _open_torch(self, gate: bool) -> WindowedEngine:
+    def _open_torch(self, card: Card, gate: bool) -> WindowedEngine:
         require("torch")
         from eegedge.runtime.torch_backends import load_network, load_torchscript, torch_forward
 
         self.backend = "torchscript" if self.path.suffix == ".pt" else "torch"
         module = load_torchscript(self.path) if self.backend == "torchscript" else load_network(self.path)[0]
-        return WindowedEngine(checked_against_card(torch_forward(module), self.card), self.card, self.hop, gate)
+        return WindowedEngine(checked_against_card(torch_forward(module), card), card, self.hop, gate)
 
     @property
     def samples(self) -> int:

@@ -2,9 +2,9 @@
 
 import bisect
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,20 @@ class Outcome(NamedTuple):
     truth: str | None
     command: str | None
 
+    def as_json(self, classes: Sequence[str], sfreq: float) -> dict[str, Any]:
+        decision = self.decision
+        line = {
+            "sample": decision.sample,
+            "time": decision.sample / sfreq,
+            "label": decision.label,
+            "probabilities": dict(zip(classes, decision.probabilities, strict=True)),
+            "quality": decision.quality,
+            "command": self.command,
+        }
+        return line if self.truth is None else line | {"truth": self.truth}
 
-@dataclass(frozen=True, order=True)
+
+@dataclass(frozen=True)
 class Cue:
     start: int
     stop: int

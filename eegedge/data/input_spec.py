@@ -1,0 +1,21 @@
+"""What a model takes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from eegedge.signal.filters import Sections
+
+
+@dataclass(frozen=True)
+class InputSpec:
+    """Lengths are in samples at `sfreq`; `offset` runs from the cue to the window."""
+
+    channels: tuple[str, ...]
+    sfreq: float
+    window: int
+    offset: int = 0
+    sections: Sections = ()
+    events: Mapping[str, str] = field(default_factory=dict)
+    rest: str | None = None
+    classes: tuple[str, ...] = ()
+    """Empty while they are still to be found in the data."""

@@ -1,0 +1,1 @@
+"""Lowers a network to a flat list of layers, writes each format, and checks what it wrote."""

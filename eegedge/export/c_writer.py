@@ -1,0 +1,108 @@
+"""Writes a model as a folder of C99: the engine, constant weights, an example and a Makefile."""
+
+import shutil
+import subprocess
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from string import Template
+
+import numpy as np
+
+from eegedge.errors import EegEdgeError
+from eegedge.runtime import engine
+from eegedge.runtime.card import Card
+from eegedge.runtime.engine.plan import Stage, memory_bytes, plan_stages
+from eegedge.runtime.layers import Layer
+from eegedge.runtime.native import limits_table
+from eegedge.runtime.windowed import Forward, WindowedEngine
+from eegedge.signal.quality import QUALITIES
+
+ENGINE_FILES = ("ee_engine.h", "ee_engine.c", "ee_signal.c", "ee_vector.inc", "ee_kernels.inc")
+TEMPLATES = Path(__file__).with_name("c_templates")
+SELF_TEST_DECISIONS = 4
+# For a 32-bit ARM at -O2: the engine with the parts of libm and libgcc that it uses, and `ee_state`.
+CODE_BYTES, STATE_BYTES = 11 * 1024, 640
+
+
+@dataclass(frozen=True)
+class Footprint:
+    flash_bytes: int
+    ram_bytes: int
+
+
+def c_string(text: str) -> str:
+    """Octal escapes for all but plain characters: no name can end the string or form a trigraph."""
+    plain = set(range(32, 127)) - set(b'"\\?')
+    return '"' + "".join(chr(b) if b in plain else f"\\{b:03o}" for b in text.encode(errors="replace")) + '"'
+
+
+def _float(value: float) -> str:
+    return f"{value:.8e}f"
+
+
+def _array(name: str, values: np.ndarray, kind: str = "float") -> str:
+    numbers = [_float(v) if kind == "float" else repr(v) for v in values.ravel().tolist()] or ["0"]
+    lines = (", ".join(numbers[start : start + 6]) for start in range(0, len(numbers), 6))
+    return f"static const {kind} {name}[] = {{\n    " + ",\n    ".join(lines) + "\n};\n"
+
+
+def _stage_entry(number: int, stage: Stage) -> str:
+    *geometry, before, before_parameter, maximum, pool, after, after_parameter = stage.settings()
+    return (
+        f"    {{{', '.join(map(str, geometry))}, {{{before}, {_float(before_parameter)}}}, {maximum}, {pool}, "
+        f"{{{after}, {_float(after_parameter)}}}, weights{number}, bias{number}}},"
+    )
+
+
+def _self_test(card: Card, reference: Forward) -> dict[str, object]:
+    """Noise of the training data's size; a user's own EEG does not belong in source code."""
+    samples = card.window + (SELF_TEST_DECISIONS - 1) * card.default_hop
+    mean, std = (np.array((card.scaling or {"mean": [0], "std": [2]})[key])[:, None] for key in ("mean", "std"))
+    signal = (np.random.default_rng(0).standard_normal((len(card.channels), samples)) * std + mean).astype(np.float32)
+    decisions = WindowedEngine(reference, card, card.default_hop, gate=False).push(signal)
+    expected = np.array([decision.probabilities for decision in decisions])
+    vectors = _array("test_signal", signal.T) + _array("expected", expected)
+    return {"samples": samples, "decisions": len(decisions), "vectors": vectors}
+
+
+def write_c(folder: Path, layers: list[Layer], card: Card, reference: Forward) -> Footprint:
+    stages = plan_stages(layers, len(card.channels), card.window, len(card.classes))
+    memory = memory_bytes(stages, len(card.channels), card.window, len(card.filter_sos))
+    arrays = [_array("sections", np.array(card.filter_sos), "double"), _array("limits", limits_table(card))]
+    for number, stage in enumerate(stages):
+        arrays += [_array(f"weights{number}", stage.weights), _array(f"bias{number}", stage.bias)]
+    card_text = card.to_json()
+    values = {
+        "channels": len(card.channels), "classes": len(card.classes), "window": card.window,
+        "sfreq": repr(float(card.sfreq)), "hop": card.default_hop, "stride": card.stride, "memory": memory,
+        "channel_names": ", ".join(map(c_string, card.channels)),
+        "class_names": ", ".join(map(c_string, card.classes)),
+        "quality_names": ", ".join(map(c_string, QUALITIES)),
+        "card": "\n    ".join(c_string(card_text[at : at + 80]) for at in range(0, len(card_text), 80)),
+        "arrays": "".join(arrays), "stages": "\n".join(_stage_entry(*entry) for entry in enumerate(stages)),
+        "stage_count": len(stages), "section_count": len(card.filter_sos),
+        "stuck_samples": card.quality.stuck_samples, **_self_test(card, reference),
+    }  # fmt: skip
+    folder.mkdir()
+    for name in ENGINE_FILES:
+        shutil.copyfile(Path(engine.__file__).with_name(name), folder / name)
+    for template in TEMPLATES.glob("*.in"):
+        (folder / template.stem).write_text(Template(template.read_text()).substitute(values), newline="\n")
+    constants = sum(stage.weights.nbytes + stage.bias.nbytes for stage in stages) + len(card_text)
+    return Footprint(constants + CODE_BYTES, memory + STATE_BYTES)
+
+
+def run_self_test(folder: Path) -> bool:
+    """Compile and run the example. False if there is no compiler to do it with."""
+    compiler = next(filter(None, map(shutil.which, ("cc", "gcc", "clang"))), None)
+    if compiler is None:
+        return False
+    with tempfile.TemporaryDirectory() as scratch:
+        program = Path(scratch, "example")
+        for command in ([compiler, "-std=c99", "-O1", "-o", program, *folder.glob("*.c"), "-lm"], [program]):
+            result = subprocess.run(command, capture_output=True, text=True, errors="replace", check=False)  # type: ignore[arg-type]
+            if result.returncode:
+                last_words = (result.stderr or result.stdout).strip().splitlines()[-1:]
+                raise EegEdgeError(f"the C export failed its self-test, so nothing was written: {''.join(last_words)}")
+    return True

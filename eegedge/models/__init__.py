@@ -1,0 +1,33 @@
+"""The networks, by name."""
+
+from collections.abc import Callable
+from typing import Any
+
+from eegedge.errors import check_choice
+from eegedge.models.base import Network, Options, Shape
+from eegedge.models.cnn import Cnn2, Cnn4, Cnn5, Cnn5Fc2
+from eegedge.models.crnn import Crnn
+from eegedge.models.deepconvnet import DeepConvNet
+from eegedge.models.eegnet import EEGNet
+from eegedge.models.resnet import ResNet
+from eegedge.models.shallowconvnet import ShallowConvNet
+from eegedge.models.streamnet import StreamNet
+
+NETWORKS: dict[str, Callable[[Shape, Options], Network]] = {
+    "streamnet": StreamNet,
+    "eegnet": EEGNet,
+    "deepconvnet": DeepConvNet,
+    "shallowconvnet": ShallowConvNet,
+    "cnn2": Cnn2,
+    "cnn4": Cnn4,
+    "cnn5": Cnn5,
+    "cnn5-fc2": Cnn5Fc2,
+    "resnet": ResNet,
+    "crnn": Crnn,
+}
+
+
+def build_network(name: str, channels: int, window: int, classes: int, sfreq: float = 250.0, **options: Any) -> Network:
+    """`options` are the fields of `eegedge.models.base.Options`."""
+    check_choice("model", name, NETWORKS)
+    return NETWORKS[name](Shape(channels, window, classes, sfreq), Options(**options))

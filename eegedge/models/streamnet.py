@@ -1,0 +1,68 @@
+"""streamnet: learned band power, built for a sliding window.
+
+No layer pads or normalises by the window, so each column can be reused as the window moves, and
+the time average makes the answer depend little on where in the window the cue falls.
+"""
+
+import math
+
+import torch
+from torch import nn
+from torch.nn import functional
+
+from eegedge.errors import EegEdgeError
+from eegedge.models.base import Log, Network, Options, Shape, Square, TimeAverage
+
+FILTERS, HIDDEN = 32, 64
+FILTER_SECONDS, STEP_SECONDS, POOL_SECONDS = 0.16, 0.016, 0.128
+COSINES = 15  # for each filter: enough for 0 to 44 Hz, whatever the rate
+LOWEST_HZ, HIGHEST_HZ = 6.0, 30.0
+POWER_FLOOR = 0.1  # of the standardised signal; deeper troughs are mostly noise
+MOST_CHANNELS_FILTERED_APART = 3
+
+
+class FilterBank(nn.Module):
+    """Strided filters, learned as sums of slow cosines, that start as band-passes across mu and beta."""
+
+    basis: torch.Tensor
+
+    def __init__(self, inputs: int, groups: int, sfreq: float) -> None:
+        super().__init__()
+        self.kernel_size = max(4, round(FILTER_SECONDS * sfreq))
+        self.stride, self.padding, self.groups = max(1, round(STEP_SECONDS * sfreq)), 0, groups
+        taps = (torch.arange(self.kernel_size) + 0.5) / self.kernel_size
+        basis = functional.normalize(torch.cos(math.pi * torch.arange(min(COSINES, self.kernel_size))[:, None] * taps))
+        hertz = torch.linspace(LOWEST_HZ, min(HIGHEST_HZ, 0.4 * sfreq), FILTERS)[:, None]
+        phase = 2 * math.pi * (hertz * FILTER_SECONDS * taps + torch.rand(FILTERS, 1))
+        wavelets = functional.normalize(torch.exp(-0.5 * (5 * (taps - 0.5)) ** 2) * torch.cos(phase))
+        mixing = torch.eye(inputs)[torch.arange(FILTERS) % inputs] + 0.2 * torch.randn(FILTERS, inputs)
+        self.coefficients = nn.Parameter(mixing[:, :, None] * (wavelets @ basis.T)[:, None])
+        # Keeps a rhythm's filtered power, and so the meaning of the floor, the same at any rate.
+        self.register_buffer("basis", basis * math.sqrt(250 / sfreq))
+
+    def filters(self) -> torch.Tensor:
+        return self.coefficients @ self.basis
+
+    def forward(self, eeg: torch.Tensor) -> torch.Tensor:
+        return functional.conv1d(eeg, self.filters(), stride=self.stride, groups=self.groups)
+
+
+class StreamNet(Network):
+    takes_any_length = True
+
+    def __init__(self, shape: Shape, options: Options) -> None:
+        if shape.sfreq < 20:
+            raise EegEdgeError(f"streamnet needs a rate of at least 20 Hz, not {shape.sfreq:g} Hz; check --sfreq")
+        front: list[nn.Module] = []
+        if shape.channels <= MOST_CHANNELS_FILTERED_APART:
+            bank = FilterBank(shape.channels, 1, shape.sfreq)
+        else:  # one spatial filter a band, which keeps the size nearly independent of the channels
+            front.append(nn.Conv1d(shape.channels, FILTERS, 1, bias=False))
+            bank = FilterBank(1, FILTERS, shape.sfreq)
+        layers = [
+            *(*front, bank, Square(), nn.AvgPool1d(round(POOL_SECONDS * shape.sfreq / bank.stride))),
+            *(Log(POWER_FLOOR), nn.BatchNorm1d(FILTERS)),
+            *(nn.Conv1d(FILTERS, HIDDEN, 3), nn.BatchNorm1d(HIDDEN), options.act("relu")),
+            *(TimeAverage(), options.drop(0.25)),
+        ]
+        super().__init__(shape, layers)

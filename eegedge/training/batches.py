@@ -1,0 +1,98 @@
+"""Training batches, drawn and augmented on the device from training trials alone."""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+import torch
+from torch.nn import functional
+
+from eegedge.data.trials import Trials, natural_order
+from eegedge.errors import UsageError
+from eegedge.models.base import Network
+from eegedge.text import listing
+from eegedge.training.recipes import Recipe
+
+
+def subject_loss_weights(subjects: np.ndarray, shares: dict[str, float]) -> np.ndarray:
+    """A weight for each trial. Named subjects get their share of the loss; the others share the rest."""
+    names, index, counts = np.unique(subjects, return_inverse=True, return_counts=True)
+    if not shares:
+        return np.ones(len(subjects))
+    if unknown := set(shares) - set(names):
+        raise UsageError(f"there is no subject {listing(sorted(unknown))}; the data has {listing(names)}")
+    remainder, others = 1 - sum(shares.values()), len(names) - len(shares)
+    if min(shares.values()) < 0 or remainder < -1e-9 or (not others and remainder > 1e-9):
+        raise UsageError("subject shares cannot be negative, and must add up to 1 with the other subjects' rest")
+    per_subject = np.array([shares.get(name, max(remainder, 0) / max(others, 1)) for name in names])
+    return np.asarray((per_subject * len(subjects) / counts)[index])
+
+
+def _is_latest_day(trials: Trials) -> np.ndarray:
+    latest = np.zeros(len(trials), bool)
+    for subject in np.unique(trials.subjects):
+        own = trials.subjects == subject
+        latest |= own & (trials.sessions == max(trials.sessions[own].tolist(), key=natural_order))
+    return latest
+
+
+def steps_an_epoch(trials: int, batch_size: int) -> int:
+    """A last batch of one trial is left out: batch normalisation cannot use it."""
+    return max(1, math.ceil((trials - 1) / batch_size))
+
+
+class Batches:
+    def __init__(
+        self, trials: Trials, start: int, network: Network, recipe: Recipe, shares: dict[str, float], device: torch.device
+    ) -> None:
+        def resident(values: np.ndarray, dtype: torch.dtype) -> torch.Tensor:
+            return torch.as_tensor(values, dtype=dtype).to(device)
+
+        self._recipe, self._device = recipe, device
+        self.steps = steps_an_epoch(len(trials), recipe.batch_size)
+        window = network.shape.window
+        cropped = max(network.minimum_window, round(recipe.crop * window))
+        self._length = cropped if network.takes_any_length else window
+        self._data = resident(trials.data, torch.float32)
+        self._targets = functional.one_hot(torch.as_tensor(trials.labels), len(trials.classes)).float().to(device)
+        self._weights = resident(subject_loss_weights(trials.subjects, shares), torch.float32)
+        self._mean = network.scaling.mean.to(device)
+        self._starts = (0, trials.data.shape[2] - self._length) if recipe.shift else (start, start + window - self._length)
+        odds = np.where(_is_latest_day(trials), recipe.latest_day_weight, 1.0)
+        self._odds = None if np.ptp(odds) == 0 else odds / odds.sum()
+        # Trials of one subject and class lie together in `_kin`, to pick partners from.
+        kinds = np.unique(trials.subjects, return_inverse=True)[1] * len(trials.classes) + trials.labels
+        _, kind, sizes = np.unique(kinds, return_inverse=True, return_counts=True)
+        self._kin, self._kin_start, self._kin_count = np.argsort(kind, kind="stable"), (sizes.cumsum() - sizes)[kind], sizes[kind]
+
+    def epoch(self, rng: np.random.Generator) -> Iterator[tuple[torch.Tensor, torch.Tensor, torch.Tensor]]:
+        """Windows, soft targets and loss weights. Indices go to the device once an epoch."""
+        count, size = len(self._data), self._recipe.batch_size
+        order = rng.permutation(count) if self._odds is None else rng.choice(count, count, p=self._odds)
+        picks = rng.integers(self._kin_count[order], size=(self._recipe.segments - 1, count))
+        sources = torch.as_tensor(np.vstack([order, self._kin[self._kin_start[order] + picks]])).to(self._device)
+        for step in range(self.steps):
+            rows = sources[:, step * size : (step + 1) * size]
+            start = int(rng.integers(self._starts[0], self._starts[1] + 1))
+            edges = np.linspace(start, start + self._length, len(rows) + 1).astype(int).tolist()
+            pieces = [self._data[:, :, a:b][row] for row, (a, b) in zip(rows, pairwise(edges), strict=True)]
+            yield self._disturbed(torch.cat(pieces, dim=2), self._targets[rows[0]], self._weights[rows[0]])
+
+    def _disturbed(
+        self, windows: torch.Tensor, targets: torch.Tensor, weights: torch.Tensor
+    ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
+        if not (self._recipe.sign_flip or self._recipe.mixup):
+            return windows, targets, weights
+        windows = windows - self._mean
+        if self._recipe.sign_flip:
+            windows *= torch.where(torch.rand(len(windows), 1, 1, device=self._device) < 0.5, -1.0, 1.0)
+        if self._recipe.mixup:
+            # Powers of unrelated signals add, so amplitudes mix by the square root of the share.
+            share = torch.rand(len(windows), 1, device=self._device) * self._recipe.mixup
+            windows = windows * (1 - share).sqrt()[..., None] + windows.roll(1, 0) * share.sqrt()[..., None]
+            weighted = targets * weights[:, None]
+            mixed = torch.lerp(weighted, weighted.roll(1, 0), share)
+            weights = mixed.sum(dim=1)
+            targets = mixed / weights.clamp_min(1e-12)[:, None]
+        return windows + self._mean, targets, weights

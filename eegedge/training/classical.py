@@ -1,0 +1,47 @@
+"""The classical baseline: band power through common spatial patterns, and shrinkage LDA."""
+
+import warnings
+
+import numpy as np
+from scipy import linalg
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+
+from eegedge.data.trials import Trials
+
+BANDS = ((8.0, 13.0), (13.0, 20.0), (20.0, 30.0))
+PATTERNS_A_SIDE = 2
+
+
+def _band_covariances(trials: Trials) -> list[np.ndarray]:
+    length = trials.data.shape[2]
+    spectrum = np.fft.rfft(trials.data - trials.data.mean(axis=2, keepdims=True))
+    hertz = np.fft.rfftfreq(length, 1 / trials.sfreq)
+    bands = [band for low, high in BANDS if (band := (low <= hertz) & (hertz < high)).any()] or [hertz >= 0]
+    parts = (spectrum[:, :, band].astype(np.complex128) for band in bands)
+    return [(part @ part.conj().swapaxes(1, 2)).real / length**2 for part in parts]
+
+
+def _spatial_filters(covariances: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Each class against all (Ramoser et al. 2000); with two classes, one comparison says it all."""
+    channels, classes = covariances.shape[1], np.unique(labels)
+    whole = covariances.mean(axis=0)
+    whole = whole + np.eye(channels) * (1e-3 * whole.trace() / channels + 1e-12)
+    extremes = sorted({index % channels for index in range(-PATTERNS_A_SIDE, PATTERNS_A_SIDE)})
+    targets = classes[:1] if len(classes) == 2 else classes
+    return np.hstack([linalg.eigh(covariances[labels == c].mean(axis=0), whole)[1][:, extremes] for c in targets])
+
+
+def classical_predictions(training: Trials, held_out: Trials) -> np.ndarray:
+    known = _band_covariances(training)
+    filters = [_spatial_filters(band, training.labels) for band in known]
+
+    def features(bands: list[np.ndarray]) -> np.ndarray:
+        powers = [((band @ spatial) * spatial).sum(axis=1) for band, spatial in zip(bands, filters, strict=True)]
+        return np.asarray(np.log(np.hstack(powers).clip(1e-12)))
+
+    if len(training) <= len(training.classes):
+        return np.zeros(len(held_out), np.int64)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # scikit-learn warns of a class with a single trial
+        model = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto").fit(features(known), training.labels)
+    return np.asarray(model.predict(features(_band_covariances(held_out))))

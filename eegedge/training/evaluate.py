@@ -1,0 +1,61 @@
+"""A model's accuracy on labelled trials, through the same classifier that runs live."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from eegedge.data.input_spec import InputSpec
+from eegedge.data.datasets import evaluation_sources, load_trials
+from eegedge.data.readers.options import ReadOptions
+from eegedge.errors import EegEdgeError, UsageError
+from eegedge.runtime.card import OPTIMISTIC, Card
+from eegedge.runtime.classifier import StreamClassifier
+from eegedge.text import listing
+from eegedge.training import metrics
+
+
+def spec_for_evaluation(card: Card, events: Mapping[str, str] | None, offset: float | None) -> InputSpec:
+    if unknown := set((events or {}).values()) - set(card.classes):
+        raise UsageError(f"--events names the class {listing(sorted(unknown))}, but the model has {listing(card.classes)}")
+    spec = replace(card.input_spec(), events=events or card.events)
+    return spec if offset is None else replace(spec, offset=round(offset * card.sfreq))
+
+
+def evaluate(
+    model: str | PathLike[str],
+    data: Any,
+    *,
+    backend: str = "auto",
+    sfreq: float | None = None,
+    unit: str | None = None,
+    stream: str | None = None,
+    channels: Sequence[str] | None = None,
+    events: Mapping[str, str] | None = None,
+    offset: float | None = None,
+) -> dict[str, Any]:
+    """Score a run, bundle or model file on trials, or on the cued windows of continuous recordings.
+
+    Every trial counts towards `accuracy`; `withheld` says how many the live gate would leave unlabelled.
+    """
+    classifier = StreamClassifier(model, backend=backend, prefiltered=True)
+    card, sources = classifier.card, evaluation_sources(data)
+    if not sources:
+        raise EegEdgeError("there is no data to evaluate on; name a file or a folder")
+    spec = spec_for_evaluation(card, events, offset)
+    trials, _ = load_trials(sources, spec, ReadOptions(sfreq, unit, stream), channels, pick=bool(events))
+    decisions = [classifier.classify_trial(trial) for trial in trials.data]
+    probabilities = np.array([decision.probabilities for decision in decisions])
+    predictions = probabilities.argmax(axis=1)
+    return metrics.score(trials, predictions) | {
+        "classes": list(card.classes),
+        "withheld": sum(decision.label is None for decision in decisions),
+        "calibration_error": metrics.calibration_error(probabilities, trials.labels),
+        "filled_values": trials.filled,
+        "backend": classifier.backend,
+        "selection": card.selection,
+        "warning": OPTIMISTIC if card.optimistic else None,
+        "predictions": [card.classes[index] for index in predictions],
+    }

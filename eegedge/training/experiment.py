@@ -1,0 +1,138 @@
+"""From prepared trials to a calibrated network, its card and its scores. Nothing here touches the disk."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from eegedge.data.trials import Trials, join_trials
+from eegedge.errors import UsageError
+from eegedge.models import build_network
+from eegedge.models.base import Network
+from eegedge.runtime.card import Card
+from eegedge.signal.quality import QualityLimits
+from eegedge.training import metrics
+from eegedge.training.classical import classical_predictions
+from eegedge.training.loop import OnEpoch, Progress, fit, own_randomness
+from eegedge.training.optimisation import choose_device, initialise, predict
+from eegedge.training.preparation import Prepared
+from eegedge.training.settings import Settings
+from eegedge.training.splits import folds, validation_split
+
+Pretrained = tuple[Card, dict[str, np.ndarray]]
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    network: Network
+    card: Card
+    progress: Progress
+    scores: dict[str, dict[str, Any]]
+    """For `validation` and `test`, where there are such trials."""
+    training: Trials
+    validation: Trials | None
+    device: str
+
+
+def as_arrays(weights: dict[str, torch.Tensor]) -> dict[str, np.ndarray]:
+    return {name: value.detach().cpu().contiguous().numpy() for name, value in weights.items()}
+
+
+def identified(card: Card, weights: dict[str, np.ndarray]) -> Card:
+    """The id tells export whether a bundle already holds this very model."""
+    content = replace(card, model_id="").to_json().encode() + b"".join(w.tobytes() for w in weights.values())
+    return replace(card, model_id=hashlib.blake2b(content, digest_size=8).hexdigest())
+
+
+@torch.no_grad()
+def _scale_logits(network: Network, factor: float) -> None:
+    for parameter in network.head[-1].parameters():
+        parameter *= factor
+
+
+def new_network(data: Prepared, windows: Trials, settings: Settings, base: Pretrained | None) -> tuple[Network, Card]:
+    spec, recipe = data.spec, settings.resolved_recipe()
+    options = (base[0].options if base else {}) | settings.network_options
+    torch.manual_seed(settings.seed)
+    network = build_network(settings.model, len(spec.channels), spec.window, len(spec.classes), spec.sfreq, **options)
+    if base:
+        network.load_state_dict({name: torch.from_numpy(values) for name, values in base[1].items()})
+        _scale_logits(network, base[0].temperature)
+    else:
+        initialise(network, recipe.init)
+        if recipe.standardise:
+            network.scaling.fit(torch.from_numpy(windows.data))
+    scaling = {"mean": network.scaling.mean.flatten().tolist(), "std": network.scaling.std.flatten().tolist()}
+    card = Card(
+        settings.model, spec.channels, spec.sfreq, spec.window, spec.classes, QualityLimits.fit(windows.data, spec.sfreq),
+        options=options, scaling=(base[0].scaling if base else scaling if recipe.standardise else None),
+        filter_sos=spec.sections, band=data.band, notch=data.notch, cue_offset=spec.offset / spec.sfreq,
+        events=dict(spec.events), rest_class=spec.rest, parameters=network.parameter_count,
+        selection=settings.select, notes=settings.notes,
+    )  # fmt: skip
+    return network, card
+
+
+def run_experiment(
+    data: Prepared,
+    settings: Settings,
+    base: Pretrained | None = None,
+    resume_file: Path | None = None,
+    on_epoch: Callable[[Progress, Card], None] | None = None,
+) -> Result:
+    if settings.select == "test-peak" and data.test is None:
+        raise UsageError("--select test-peak needs test data; give --test, or a folder with *_test files")
+    device = choose_device(settings.device)
+    training, validation = validation_split(data.training, settings.validation, settings.seed)
+    windows, validation = data.windows(training), validation and data.windows(validation)
+    held_out = {name: trials for name, trials in (("validation", validation), ("test", data.test)) if trials}
+    sees_test = settings.track_test or settings.select == "test-peak"
+    watched = {name: trials for name, trials in held_out.items() if name == "validation" or sees_test}
+    with own_randomness(device):
+        network, card = new_network(data, windows, settings, base)
+        report: OnEpoch | None = (lambda progress: on_epoch(progress, card)) if on_epoch else None
+        progress = fit(network, training, data.start, watched, settings, device, resume_file, report)
+    temperature = 1.0
+    if validation and settings.resolved_recipe().calibrate:
+        temperature = metrics.fit_temperature(predict(network, torch.from_numpy(validation.data)).numpy(), validation.labels)
+        _scale_logits(network, 1 / temperature)
+    scores = {name: _score(network, windows, trials, temperature) for name, trials in held_out.items()}
+    accuracy = {name: {key: s[key] for key in ("accuracy", "interval", "trials", "chance")} for name, s in scores.items()}
+    final = identified(replace(card, temperature=temperature, accuracy=accuracy), as_arrays(network.state_dict()))
+    return Result(network, final, progress, scores, windows, validation, device.type)
+
+
+def _score(network: Network, training: Trials, trials: Trials, temperature: float) -> dict[str, Any]:
+    logits = predict(network, torch.from_numpy(trials.data)).numpy()
+    calibrated, raw = (np.exp(metrics.log_softmax(values)) for values in (logits, logits * temperature))
+    return metrics.score(trials, logits.argmax(axis=1)) | {
+        "calibration_error": metrics.calibration_error(calibrated, trials.labels),
+        "uncalibrated_error": metrics.calibration_error(raw, trials.labels),
+        "classical_accuracy": float((classical_predictions(training, trials) == trials.labels).mean()),
+    }
+
+
+def cross_validate(
+    data: Prepared, settings: Settings, base: Pretrained | None, on_epoch: Callable[[Progress, str], None]
+) -> dict[str, Any]:
+    """Each fold is a whole experiment of its own, with its own scaling, validation split and checkpoint."""
+    if settings.select == "test-peak":
+        raise UsageError("cross-validation cannot be combined with --select test-peak")
+    results, held, predictions = {}, [], []
+    for name, training, held_out in folds(data.training, settings.cv or "kfold", settings.folds, settings.seed):
+        test = data.windows(held_out)
+        shares = {key: share for key, share in settings.subject_weights.items() if key in training.subjects}
+        result = run_experiment(
+            replace(data, training=training, test=test), replace(settings, subject_weights=shares), base,
+            on_epoch=lambda progress, _, name=name: on_epoch(progress, name),  # type: ignore[misc]
+        )  # fmt: skip
+        results[name] = {key: result.scores["test"][key] for key in ("accuracy", "trials", "classical_accuracy")}
+        held.append(test)
+        predictions.append(predict(result.network, torch.from_numpy(test.data)).argmax(1).numpy())
+    pooled = metrics.score(join_trials(held), np.concatenate(predictions))
+    classical = sum(fold["classical_accuracy"] * fold["trials"] for fold in results.values()) / pooled["trials"]
+    return pooled | {"scheme": settings.cv, "folds": results, "classical_accuracy": classical}

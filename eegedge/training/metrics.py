@@ -1,0 +1,81 @@
+"""Scores, and how far they can be trusted."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from eegedge.data.trials import Trials
+
+Z_95 = 1.959964
+
+
+def wilson_interval(correct: int, total: int) -> list[float]:
+    """The 95% interval of a proportion (Wilson 1927)."""
+    share, spread = correct / total, Z_95**2 / total
+    half = Z_95 * math.sqrt(share * (1 - share) / total + spread / (4 * total))
+    return [min(1.0, max(0.0, (share + spread / 2 + sign * half) / (1 + spread))) for sign in (-1, 1)]
+
+
+def cohen_kappa(confusion: np.ndarray) -> float:
+    total = confusion.sum()
+    expected = float(confusion.sum(0) @ confusion.sum(1)) / total**2
+    return 0.0 if expected == 1 else float((confusion.trace() / total - expected) / (1 - expected))
+
+
+def _summary(labels: np.ndarray, predictions: np.ndarray, classes: int) -> dict[str, Any]:
+    confusion = np.bincount(labels * classes + predictions, minlength=classes**2).reshape(classes, classes)
+    correct, total = int(confusion.trace()), len(labels)
+    return {
+        "accuracy": correct / total,
+        "trials": total,
+        "interval": wilson_interval(correct, total),
+        "kappa": cohen_kappa(confusion),
+        "chance": float(confusion.sum(1).max() / total),  # what always naming the commonest class scores
+        "confusion": confusion.tolist(),
+    }
+
+
+def score(trials: Trials, predictions: np.ndarray) -> dict[str, Any]:
+    """The confusion matrix has a row for each true class."""
+    result = _summary(trials.labels, predictions, len(trials.classes))
+    result["above_chance"] = result["interval"][0] > result["chance"]
+    result["subjects"] = {
+        subject: _summary(trials.labels[own], predictions[own], len(trials.classes))
+        for subject in np.unique(trials.subjects).tolist()
+        for own in [trials.subjects == subject]
+    }
+    return result
+
+
+def log_softmax(logits: np.ndarray) -> np.ndarray:
+    shifted = logits - logits.max(axis=1, keepdims=True)
+    return np.asarray(shifted - np.log(np.exp(shifted).sum(axis=1, keepdims=True)))
+
+
+def calibration_error(probabilities: np.ndarray, labels: np.ndarray) -> float:
+    """The mean gap between confidence and accuracy, over ten bins of confidence."""
+    confidence, correct = probabilities.max(axis=1), probabilities.argmax(axis=1) == labels
+    bins = np.minimum((confidence * 10).astype(int), 9)
+    return float(np.abs(np.bincount(bins, confidence - correct)).sum() / len(labels))
+
+
+def fit_temperature(logits: np.ndarray, labels: np.ndarray) -> float:
+    """The divisor of the logits with the least loss (Guo et al. 2017).
+
+    The targets are softened by one pseudo-trial (Platt 1999): a small validation set that happens
+    to be all correct would otherwise drive the temperature to zero.
+    """
+    count, classes = logits.shape
+    targets = (np.eye(classes)[labels] * count + 1) / (count + classes)
+    candidates = np.geomspace(0.4, 20, 120)
+    losses = [-(targets * log_softmax(logits.astype(np.float64) / t)).sum() for t in candidates]
+    return float(candidates[np.argmin(losses)])
+
+
+def bits_per_decision(accuracy: float, classes: int) -> float:
+    """Wolpaw et al. 2002; zero at or below chance."""
+    if accuracy <= 1 / classes:
+        return 0.0
+    wrong = (1 - accuracy) * math.log2((1 - accuracy) / (classes - 1)) if accuracy < 1 else 0.0
+    return math.log2(classes) + accuracy * math.log2(accuracy) + wrong

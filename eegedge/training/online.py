@@ -1,0 +1,174 @@
+"""Accuracy as it will be live: the data is replayed through `StreamClassifier` and the command rules."""
+
+import bisect
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from eegedge.data.input_spec import InputSpec
+from eegedge.data.datasets import evaluation_sources, labelled_for, open_for, window_start
+from eegedge.data.readers.options import ReadOptions
+from eegedge.data.recording import Block, SignalStream
+from eegedge.data.trials import Trials
+from eegedge.errors import EegEdgeError
+from eegedge.runtime.card import OPTIMISTIC
+from eegedge.runtime.classifier import StreamClassifier
+from eegedge.runtime.commands import CommandRules
+from eegedge.runtime.interpreter import Cue, Interpreter, Outcome
+from eegedge.text import listing
+from eegedge.training import metrics
+from eegedge.training.evaluate import spec_for_evaluation
+
+
+@dataclass
+class Replay:
+    """One recording, or one trial, as the classifier met it."""
+
+    continuous: bool
+    outcomes: list[Outcome] = field(default_factory=list)
+    cues: list[Cue] = field(default_factory=list)
+
+    def between(self, start: int, stop: int) -> list[Outcome]:
+        """The outcomes whose windows end after `start`, up to and including `stop`."""
+        first, last = (bisect.bisect_right(self.outcomes, at, key=lambda o: o.decision.sample) for at in (start, stop))
+        return self.outcomes[first:last]
+
+
+def _replay_stream(stream: SignalStream, interpreter: Interpreter) -> Replay:
+    replay = Replay(continuous=True)
+    interpreter.classifier.reset()
+    for block in stream.blocks:
+        replay.cues += interpreter.cues_in(block)
+        replay.outcomes += interpreter(block)
+    return replay
+
+
+def _replay_trials(trials: Trials, spec: InputSpec, classifier: StreamClassifier, rules: CommandRules) -> list[Replay]:
+    length, replays = trials.data.shape[2], []
+    cue = window_start(length, spec) - spec.offset
+    for data, label in zip(trials.data, trials.labels, strict=True):
+        classifier.reset()
+        truth = spec.classes[label] if label >= 0 else None
+        outcomes = [o._replace(truth=truth) for o in Interpreter(classifier, rules)(Block(data))]
+        replays.append(Replay(False, outcomes, [Cue(cue, length, truth)] if truth else []))
+    return replays
+
+
+def evaluate_online(
+    model: str | PathLike[str],
+    data: Any,
+    *,
+    hop: int | None = None,
+    rules: CommandRules | None = None,
+    gate: bool = True,
+    backend: str = "auto",
+    sfreq: float | None = None,
+    unit: str | None = None,
+    stream: str | None = None,
+    channels: Sequence[str] | None = None,
+    events: Mapping[str, str] | None = None,
+    offset: float | None = None,
+) -> dict[str, Any]:
+    """Replay `data` with a sliding window. docs/evaluation.md defines each figure of the report."""
+    classifier, rules = StreamClassifier(model, hop, backend, gate), rules or CommandRules()
+    spec, replays = spec_for_evaluation(classifier.card, events, offset), []
+    for source in evaluation_sources(data):
+        opened = open_for(source, spec, ReadOptions(sfreq, unit, stream), channels)
+        if isinstance(opened, Trials):
+            replays += _replay_trials(labelled_for(opened, spec, pick=bool(events)), spec, classifier, rules)
+        else:
+            replays.append(_replay_stream(opened, Interpreter(classifier, rules, events=dict(spec.events))))
+    return _report(replays, spec, classifier) | {"rules": vars(rules), "backend": classifier.backend}
+
+
+def _report(replays: list[Replay], spec: InputSpec, classifier: StreamClassifier) -> dict[str, Any]:
+    hop, trained_at = classifier.hop, spec.offset + spec.window
+    tasks = [(replay, cue) for replay in replays for cue in replay.cues if cue.label != spec.rest]
+    # A trial is judged by the decision nearest to the window that training would have cut.
+    judged = [
+        (replay, cue, min(near, key=lambda outcome: abs(outcome.decision.sample - cue.start - trained_at)))
+        for replay, cue in tasks
+        if (near := replay.between(cue.start + trained_at - hop, cue.start + trained_at + hop - 1))
+    ]
+    if not judged:
+        raise EegEdgeError(f"the data has no complete trial of {listing(spec.classes)}; name its events with --events")
+    tasks = [(replay, cue) for replay, cue, _ in judged]
+    correct = sum(outcome.decision.label == cue.label for _, cue, outcome in judged)
+    labels = [cue.label for _, cue in tasks]
+    outcomes = [outcome for replay in replays for outcome in replay.outcomes]
+    known = [outcome for outcome in outcomes if outcome.truth is not None and outcome.decision.label is not None]
+    periods = [b.start - a.start for (r, a), (s, b) in zip(tasks, tasks[1:], strict=False) if r is s]
+    trial_seconds = float(np.median(periods) if periods else trained_at) / spec.sfreq
+    return {
+        "accuracy": correct / len(judged),
+        "trials": len(judged),
+        "interval": metrics.wilson_interval(correct, len(judged)),
+        "chance": max(map(labels.count, set(labels))) / len(labels),
+        "classes": list(spec.classes),
+        "hop": hop,
+        "trained_at_seconds": trained_at / spec.sfreq,
+        "windows": len(outcomes),
+        "withheld": sum(outcome.decision.label is None for outcome in outcomes),
+        "window_accuracy": float(np.mean([o.decision.label == o.truth for o in known])) if known else None,
+        "accuracy_by_time": _accuracy_by_time(tasks, spec, hop),
+        "first_correct_decision": _first_correct(tasks, spec, as_command=False),
+        "first_correct_command": _first_correct(tasks, spec, as_command=True),
+        "seconds_per_trial": trial_seconds,
+        "bits_per_minute": metrics.bits_per_decision(correct / len(judged), max(2, len(set(labels)))) * 60 / trial_seconds,
+        **_false_activations(replays, spec, hop),
+        "warning": OPTIMISTIC if classifier.card.optimistic else None,
+        "decisions": [outcome.as_json(spec.classes, spec.sfreq) for outcome in outcomes],
+    }
+
+
+def _answer_time(cue: Cue, spec: InputSpec) -> int:
+    """Until this sample, a window's centre lies in the trial, so its decision answers that cue."""
+    return cue.stop + spec.window // 2
+
+
+def _accuracy_by_time(tasks: list[tuple[Replay, Cue]], spec: InputSpec, hop: int) -> list[dict[str, Any]]:
+    hits = defaultdict(list)
+    for replay, cue in tasks:
+        for decision, _, _ in replay.between(cue.start - 1, _answer_time(cue, spec)):
+            hits[(decision.sample - cue.start) // hop].append((decision.sample - cue.start, decision.label == cue.label))
+    points = []
+    for _, pairs in sorted(hits.items()):
+        if 2 * len(pairs) >= len(tasks):  # a time that few trials reach says little
+            since, right = np.array(pairs).T
+            points.append({
+                "seconds": float(since.mean() / spec.sfreq), "accuracy": float(right.mean()), "trials": len(pairs),
+                "interval": metrics.wilson_interval(int(right.sum()), len(pairs)),
+            })  # fmt: skip
+    return points
+
+
+def _first_correct(tasks: list[tuple[Replay, Cue]], spec: InputSpec, as_command: bool) -> dict[str, Any]:
+    seconds = []
+    for replay, cue in tasks:
+        # Before the cue offset has passed, a right answer can only be luck.
+        for decision, _, command in replay.between(cue.start + max(spec.offset, 0), _answer_time(cue, spec)):
+            if (command if as_command else decision.label) == cue.label:
+                seconds.append((decision.sample - cue.start) / spec.sfreq)
+                break
+    median = float(np.median(seconds)) if seconds else None
+    return {"median_seconds": median, "share_of_trials": len(seconds) / len(tasks), "seconds": seconds}
+
+
+def _false_activations(replays: list[Replay], spec: InputSpec, hop: int) -> dict[str, Any]:
+    """Commands at rest: after the first cue, while no trial is waiting for its answer."""
+    resting: list[Outcome] = []
+    for replay in (replay for replay in replays if replay.continuous and replay.cues):
+        busy = [replace(cue, stop=_answer_time(cue, spec)) for cue in replay.cues if cue.label != spec.rest]
+        starts = [cue.start for cue in busy] + [2**62]
+        for start, stop in zip([replay.cues[0].start] + [cue.stop for cue in busy], starts, strict=True):
+            resting += replay.between(start, stop)
+    seconds, count = len(resting) * hop / spec.sfreq, sum(outcome.command is not None for outcome in resting)
+    return {
+        "rest_seconds": seconds,
+        "false_activations": count,
+        "false_activations_per_minute": 60 * count / seconds if seconds else None,
+    }

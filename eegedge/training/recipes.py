@@ -1,0 +1,112 @@
+"""Training recipes: everything about how a network is fitted, as plain values."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+from eegedge.errors import UsageError, check_choice
+
+OPTIMIZERS = ("adam", "adamw", "sgd")
+SCHEDULES = ("constant", "cosine", "step", "one-cycle")
+INITIALISATIONS = ("default", "xavier", "kaiming")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The defaults are the reference recipe of the course reports."""
+
+    epochs: int = 300
+    fewest_steps: int = 0
+    """A small data set gets more epochs, up to this many steps, unless the epochs are given."""
+    batch_size: int = 64
+    optimizer: str = "adam"
+    lr: float = 1e-3
+    weight_decay: float = 0.01
+    momentum: float = 0.9
+    schedule: str = "constant"
+    warmup: float = 0.1
+    """The share of the steps in which `cosine` and `one-cycle` rise."""
+    step_epochs: int = 100
+    init: str = "default"
+    standardise: bool = False
+    max_norm: bool = False
+    crop: float = 1.0
+    """The share of the window that a network with a time average sees in each step."""
+    shift: float = 0.0
+    """Seconds by which the window may move, where the trials are longer than it."""
+    segments: int = 1
+    """Each training trial is joined from this many pieces of same-class trials."""
+    mixup: float = 0.0
+    sign_flip: bool = False
+    latest_day_weight: float = 1.0
+    select_by: str = "accuracy"
+    select_after: float = 0.0
+    """The share of the epochs that pass before a checkpoint can be chosen."""
+    freeze_statistics: bool = False
+    calibrate: bool = True
+
+    def __post_init__(self) -> None:
+        check_choice("optimizer", self.optimizer, OPTIMIZERS)
+        check_choice("schedule", self.schedule, SCHEDULES)
+        check_choice("initialisation", self.init, INITIALISATIONS)
+        check_choice("selection measure", self.select_by, ("accuracy", "loss"))
+        for name in ("epochs", "batch_size", "lr", "step_epochs", "segments", "crop", "latest_day_weight"):
+            if not 0 < getattr(self, name) < math.inf:
+                raise UsageError(f"{name.replace('_', '-')} must be positive, not {getattr(self, name)}")
+        for name in ("weight_decay", "shift"):
+            if not 0 <= getattr(self, name) < math.inf:
+                raise UsageError(f"{name.replace('_', '-')} cannot be {getattr(self, name)}; use 0 or more")
+        for name in ("momentum", "warmup", "mixup", "crop", "select_after"):
+            if not 0 <= getattr(self, name) <= 1:
+                raise UsageError(f"{name.replace('_', '-')} must be from 0 to 1, not {getattr(self, name)}")
+
+    def rate_factor(self, step: int, steps_an_epoch: int) -> float:
+        """A function of the step alone, so that a resumed run needs no scheduler state."""
+        if self.schedule == "constant":
+            return 1.0
+        if self.schedule == "step":
+            return 0.5 ** (step // steps_an_epoch // self.step_epochs)
+        start, end = (0.1, 0.1) if self.schedule == "cosine" else (0.04, 0.0)
+        progress = step / max(1, self.epochs * steps_an_epoch - 1)
+        if progress < self.warmup:
+            return start + (1 - start) * progress / self.warmup
+        return end + (1 - end) * (1 + math.cos(math.pi * (progress - self.warmup) / max(1e-9, 1 - self.warmup))) / 2
+
+
+_DEFAULT = Recipe(
+    epochs=30, fewest_steps=300, optimizer="adamw", lr=5e-3, weight_decay=0.05, schedule="one-cycle", warmup=0.15,
+    standardise=True, crop=0.75, shift=0.5, segments=3, mixup=0.2, sign_flip=True, latest_day_weight=2.0,
+    select_by="loss", select_after=0.8,
+)  # fmt: skip
+RECIPES = {
+    "default": _DEFAULT,
+    "reference": Recipe(),
+    "warmup-cosine": Recipe(lr=2e-3, schedule="cosine"),
+    "step-decay": Recipe(schedule="step"),
+    "fine-tune": replace(_DEFAULT, epochs=10, fewest_steps=60, lr=1e-3, freeze_statistics=True, select_after=1.0),
+}
+
+_SGD = {"optimizer": "sgd", "lr": 8e-4, "weight_decay": 0.1}
+_LARGE = {"lr": 1e-3}
+# Where a network's own recipe differs: for `reference`, as its figures were reported.
+FOR_NETWORK: dict[str, dict[str, dict[str, Any]]] = {
+    "reference": {
+        "cnn2": _SGD | {"lr": 1e-4},
+        "cnn4": _SGD | {"weight_decay": 0.12},
+        "cnn5": _SGD,
+        "cnn5-fc2": _SGD,
+        "resnet": _SGD | {"weight_decay": 0.5},
+        "crnn": {"epochs": 40, "weight_decay": 0.0},
+    },
+    "default": {
+        "eegnet": {"epochs": 60},
+        **dict.fromkeys(("deepconvnet", "shallowconvnet", "crnn"), _LARGE | {"epochs": 60}),
+        **dict.fromkeys(("cnn2", "cnn4", "cnn5", "cnn5-fc2", "resnet"), _LARGE),
+    },
+}
+
+
+def recipe_for(name: str, network: str, changes: dict[str, Any]) -> Recipe:
+    check_choice("recipe", name, RECIPES)
+    exact_epochs = {"fewest_steps": 0} if "epochs" in changes else {}
+    return replace(RECIPES[name], **FOR_NETWORK.get(name, {}).get(network, {}) | exact_epochs | changes)

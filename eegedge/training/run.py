@@ -1,0 +1,148 @@
+"""`train` and `resume`: an experiment that is kept in a run folder."""
+
+import logging
+import shutil
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from eegedge.data import simulate
+from eegedge.data.datasets import as_list
+from eegedge.errors import EegEdgeError, UsageError, check_choice
+from eegedge.models import NETWORKS
+from eegedge.runtime.card import Card
+from eegedge.runtime.model_files import RUN_METRICS, RUNS, WEIGHTS, model_file, read_weights, write_weights
+from eegedge.training import run_folder
+from eegedge.training.experiment import Pretrained, as_arrays, cross_validate, identified, run_experiment
+from eegedge.training.loop import Progress
+from eegedge.training.preparation import Prepared, prepare
+from eegedge.training.run_folder import Run
+from eegedge.training.settings import Settings
+
+log = logging.getLogger("eegedge")
+
+SIMULATOR = "demo"
+Watcher = Callable[[str, Progress], None]
+"""Called after each epoch, with the name of what is being trained."""
+
+
+def train(
+    data: Any = None,
+    test: Any = None,
+    *,
+    out: str | PathLike[str] | None = None,
+    watcher: Watcher | None = None,
+    **options: Any,
+) -> Run:
+    """Train a network, and write a run folder: `out`, or a new one under ./runs/.
+
+    data, test: paths, folders, MNE objects or `(signal, labels)` pairs; one or a list of them.
+    options: those of `eegedge train`, with underscores; `start_from` is `--from`.
+    """
+    data, test, folder = as_list(data), as_list(test), None if out is None else Path(out)
+    settings, base = _with_base(Settings.of(**options), options)
+    check_choice("model", settings.model, NETWORKS)
+    run_folder.check_free(folder)
+    if not data:
+        data = [Path("data")] if Path("data").is_dir() else [SIMULATOR]
+        log.warning("No data given: training on %s.", "simulated EEG" if _is_simulated(data) else "./data")
+    if _is_simulated(data):
+        events = {name: name for name in simulate.CLASSES}
+        settings = replace(settings, events=settings.events or events, notes="Trained on simulated data.")
+    prepared = _prepare(data, test, settings, base)
+    was_there = folder is not None and folder.exists()
+    folder = run_folder.new_run_folder(folder, settings.model)
+    stored = {"data": _locations(data), "test": _locations(test), "fingerprint": prepared.fingerprint}
+    run_folder.write_versioned(
+        folder / run_folder.SETTINGS,
+        {"settings": settings.as_dict(), "recipe": asdict(settings.resolved_recipe()), **stored},
+    )
+    try:
+        return finish(folder, prepared, settings, base, watcher)
+    except EegEdgeError:
+        if not (folder / run_folder.RESUME).exists():  # refused before the first epoch: leave no trace
+            (folder / run_folder.SETTINGS).unlink()
+            if not was_there:
+                shutil.rmtree(folder)
+        raise
+
+
+def resume(run: str | PathLike[str] | None = None, *, watcher: Watcher | None = None, device: str | None = None) -> Run:
+    """Go on with an interrupted run, under its own settings; by default the latest one under ./runs/."""
+    folder = _latest_unfinished() if run is None else Path(run)
+    if (folder / RUN_METRICS).exists():
+        log.warning("%s is already finished.", folder)
+        return Run(folder, run_folder.read_versioned(folder / RUN_METRICS))
+    if not (folder / run_folder.SETTINGS).exists():
+        raise EegEdgeError(f"{folder} holds no run to resume; start one without --resume")
+    stored = run_folder.read_versioned(folder / run_folder.SETTINGS)
+    if stored["data"] is None or stored["test"] is None:
+        raise EegEdgeError(f"{folder} was trained on data in memory, which cannot be read again")
+    # The recipe as it was then, in case this release has changed the named one.
+    settings = Settings.of(**stored["settings"] | {"recipe_changes": stored["recipe"]})
+    settings, base = _with_base(replace(settings, device=device or settings.device), {})
+    prepared = _prepare(stored["data"], stored["test"], settings, base)
+    if prepared.fingerprint != stored["fingerprint"]:
+        raise EegEdgeError(f"the data of {folder} has changed since it started; start a new run")
+    return finish(folder, prepared, settings, base, watcher)
+
+
+def finish(
+    folder: Path, data: Prepared, settings: Settings, base: Pretrained | None = None, watcher: Watcher | None = None
+) -> Run:
+    watch = watcher or (lambda name, progress: None)
+
+    def after_epoch(progress: Progress, card: Card) -> None:
+        if progress.best_epoch == len(progress.history):  # so that an interrupted run exports too
+            weights = as_arrays(progress.best_weights)
+            unfinished = replace(card, notes=f"{card.notes} From an unfinished run.".strip())
+            write_weights(folder / WEIGHTS, identified(unfinished, weights), weights)
+        watch(settings.model, progress)
+
+    extra = {}
+    if settings.cv:
+        saved = folder / "cross_validation.json"
+        if not saved.exists():
+            scores = cross_validate(data, settings, base, lambda progress, fold: watch(f"fold {fold}", progress))
+            run_folder.write_versioned(saved, {"scores": scores})
+        extra["cross_validation"] = run_folder.read_versioned(saved)["scores"]
+    result = run_experiment(data, settings, base, folder / run_folder.RESUME, after_epoch)
+    return Run(folder, run_folder.write_results(folder, result, settings, extra))
+
+
+def _is_simulated(data: list[Any]) -> bool:
+    return len(data) == 1 and isinstance(data[0], str) and data[0] == SIMULATOR
+
+
+def _prepare(data: list[Any], test: list[Any], settings: Settings, base: Pretrained | None) -> Prepared:
+    if _is_simulated(data):
+        data, test = [simulate.simulated_recording(200, seed=1)], test or [simulate.simulated_recording(100, seed=2)]
+    return prepare(data, test, settings, base[0] if base else None)
+
+
+def _with_base(settings: Settings, given: dict[str, Any]) -> tuple[Settings, Pretrained | None]:
+    if settings.start_from is None:
+        return settings, None
+    fixed = ("window", "offset", "band", "notch", "resample", "activation", "lstm_layers", "same_padding", "rest")
+    if clashes := [name for name in fixed if given.get(name) is not None]:
+        raise UsageError(f"--from keeps its model's network and input, so drop --{clashes[0].replace('_', '-')}")
+    card, weights = read_weights(model_file(Path(settings.start_from), "torch"))
+    if given.get("model") not in (None, card.network):
+        raise UsageError(f"{settings.start_from} is a {card.network}, so drop --model {given['model']}")
+    return replace(settings, model=card.network, start_from=str(Path(settings.start_from).resolve())), (card, weights)
+
+
+def _locations(sources: list[Any]) -> list[str] | None:
+    if _is_simulated(sources):
+        return [SIMULATOR]
+    on_disk = all(isinstance(source, str | PathLike) for source in sources)
+    return [str(Path(source).resolve()) for source in sources] if on_disk else None
+
+
+def _latest_unfinished() -> Path:
+    runs = [path.parent for path in RUNS.glob(f"*/{run_folder.SETTINGS}") if not path.with_name(RUN_METRICS).exists()]
+    if not runs:
+        raise EegEdgeError("there is no unfinished run under ./runs; name its folder with --out")
+    return max(runs, key=lambda run: run.stat().st_mtime_ns)

@@ -1,0 +1,90 @@
+"""What a run folder holds, and writing it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegedge.errors import EegEdgeError, check_version
+from eegedge.runtime.card import OPTIMISTIC
+from eegedge.runtime.model_files import RUN_METRICS, RUN_WINDOWS, RUNS, WEIGHTS, write_weights
+from eegedge.storage import claim_folder, is_occupied, read_json, write_arrays, write_json
+from eegedge.training import plots
+from eegedge.training.experiment import Result, as_arrays
+from eegedge.training.settings import Settings
+
+RUN_VERSION = 1
+SETTINGS, HISTORY, RESUME = "settings.json", "history.json", "resume.pt"
+CALIBRATION_WINDOWS = 128
+
+
+@dataclass(frozen=True)
+class Run:
+    path: Path
+    metrics: dict[str, Any]
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+
+def check_free(out: Path | None) -> None:
+    if out is not None and is_occupied(out):
+        raise EegEdgeError(f"{out} is not empty; choose another --out, or go on with that run by adding --resume")
+
+
+def new_run_folder(out: Path | None, name: str) -> Path:
+    if out is None:
+        return claim_folder(RUNS / name)
+    check_free(out)
+    out.mkdir(parents=True, exist_ok=True)
+    return out
+
+
+def write_versioned(path: Path, content: dict[str, Any]) -> None:
+    write_json(path, {"format_version": RUN_VERSION, **content})
+
+
+def read_versioned(path: Path) -> dict[str, Any]:
+    content = read_json(path)
+    check_version(str(path), content.get("format_version"), RUN_VERSION)
+    return content
+
+
+def write_results(folder: Path, result: Result, settings: Settings, extra: dict[str, Any]) -> dict[str, Any]:
+    """metrics.json comes last: it marks the run as finished."""
+    card, progress, scores = result.card, result.progress, result.scores
+    write_weights(folder / WEIGHTS, card, as_arrays(result.network.state_dict()))
+    write_versioned(folder / HISTORY, {"epochs": progress.history})
+    spread = np.unique(np.linspace(0, len(result.training) - 1, CALIBRATION_WINDOWS).astype(int))
+    windows = {"format_version": np.array(RUN_VERSION), "calibration": result.training.data[spread]}
+    if result.validation:
+        windows |= {"validation": result.validation.data, "labels": result.validation.labels}
+    write_arrays(folder / RUN_WINDOWS, windows)
+    caveat = f"\n{OPTIMISTIC}" if card.optimistic else ""
+    plots.plot_curves(folder / "curves.png", progress.history, progress.best_epoch, f"{card.network}, {settings.recipe} recipe{caveat}")
+    if scores:
+        part = "test" if "test" in scores else "validation"
+        title = f"{part} accuracy {scores[part]['accuracy']:.1%}{caveat}"
+        plots.plot_confusion(folder / "confusion.png", scores[part]["confusion"], card.classes, title)
+    summary = {
+        "network": card.network,
+        "recipe": settings.recipe,
+        "parameters": card.parameters,
+        "validation_accuracy": scores.get("validation", {}).get("accuracy"),
+        "test_accuracy": scores.get("test", {}).get("accuracy"),
+        "seconds": progress.seconds,
+        "selection": card.selection,
+        "warning": OPTIMISTIC if card.optimistic else None,
+        "epochs": len(progress.history),
+        "best_epoch": progress.best_epoch,
+        "temperature": card.temperature,
+        "device": result.device,
+        "training_trials": len(result.training),
+        "classes": list(card.classes),
+        **scores,
+        **extra,
+    }
+    write_versioned(folder / RUN_METRICS, summary)
+    (folder / RESUME).unlink(missing_ok=True)
+    return {"format_version": RUN_VERSION, **summary}
