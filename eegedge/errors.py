@@ -6,7 +6,7 @@ from typing import Any
 
 EXTRA_OF_PACKAGE = {
     **dict.fromkeys(("torch", "onnx", "sklearn", "matplotlib"), "train"),
-    **dict.fromkeys(("mne", "pyxdf", "h5py", "scipy", "pymatreader"), "files"),
+    **dict.fromkeys(("mne", "pooch", "pyxdf", "h5py", "scipy", "pymatreader"), "files"),
     **dict.fromkeys(("pylsl", "brainflow", "pythonosc"), "live"),
     **dict.fromkeys(("dask", "distributed"), "cluster"),
     "moabb": "fetch",

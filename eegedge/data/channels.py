@@ -23,7 +23,9 @@ _NOT_EEG_WORDS = """
     delta theta alpha beta gamma pow pm subject session trial
 """
 _NOT_EEG = re.compile("|".join(_NOT_EEG_WORDS.split()))
-_UNIT = re.compile(r"[\s_]*[(\[]\s*([uµμmn]?v|(?:micro|milli)?volts?)\s*[)\]]$|[\s_]([uµμm]v)$", re.IGNORECASE)
+_UNIT = re.compile(
+    r"[\s_]*[(\[]\s*([uµμmn]?v|(?:micro|milli)?volts?)\s*[)\]]$|[\s_]([uµμm]v)$", re.IGNORECASE
+)
 _DECORATION = re.compile(r"^(?:eeg|raw)[\s._:-]+|[\s._:-]+(?:ref|le|ar|avg|car)$")
 _NUMBERED = re.compile(r"(?:ch|chan|channel|exg channel|eeg|exg)?[\s_]*\d+")
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
@@ -80,7 +82,9 @@ def _find(name: str, available: Sequence[str], by_position: bool) -> int | None:
         matches = [index for index, other in enumerate(available) if same(other)]
         if len(matches) > 1:
             rivals = listing(available[index] for index in matches)
-            raise EegEdgeError(f"the channel {name} could be any of {rivals}; give its position with --channels")
+            raise EegEdgeError(
+                f"the channel {name} could be any of {rivals}; give its position with --channels"
+            )
         if matches:
             return matches[0]
     if by_position and name.isdecimal() and 1 <= int(name) <= len(available):
@@ -92,7 +96,9 @@ def _resolve(name: str, available: Sequence[str], by_position: bool) -> tuple[in
     if (index := _find(name, available, by_position)) is not None:
         return index, None
     for dash in re.finditer("-", name):
-        plus, minus = (_find(side, available, by_position) for side in (name[: dash.start()], name[dash.end() :]))
+        plus, minus = (
+            _find(side, available, by_position) for side in (name[: dash.start()], name[dash.end() :])
+        )
         if plus is not None and minus is not None:
             return plus, minus
     return None
@@ -109,7 +115,9 @@ def match_channels(wanted: Sequence[str], available: Sequence[str], by_position:
     if sources := [source for source in found if source is not None]:
         if len(sources) == len(wanted):
             names = (
-                "-".join(available[i] for i in source if i is not None) if re.fullmatch(r"[\d-]+", name) else name
+                "-".join(available[i] for i in source if i is not None)
+                if re.fullmatch(r"[\d-]+", name)
+                else name
                 for name, source in zip(wanted, sources, strict=True)
             )
             return Montage(tuple(names), tuple(sources))

@@ -19,7 +19,9 @@ LARGEST_UPSAMPLING = 4
 
 def _check_rates(source: float, target: float) -> None:
     if target > LARGEST_UPSAMPLING * source:
-        raise EegEdgeError(f"the model expects {target:g} Hz, and the source's {source:g} Hz is too slow for it")
+        raise EegEdgeError(
+            f"the model expects {target:g} Hz, and the source's {source:g} Hz is too slow for it"
+        )
 
 
 class Conformer:

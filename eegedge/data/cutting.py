@@ -108,7 +108,9 @@ def cut_trials(
     for start, name in sorted(starts):
         after = int(np.searchsorted(edges, start, side="right"))
         if 0 < after < len(edges) and start + window <= edges[after]:
-            index = np.arange(start - margin, start + window + margin).clip(edges[after - 1], edges[after] - 1)
+            index = np.arange(start - margin, start + window + margin).clip(
+                edges[after - 1], edges[after] - 1
+            )
             data.append(recording.data[:, index])
             kept.append((start, names.index(name)))
     if len(kept) < len(starts):
@@ -117,4 +119,6 @@ def cut_trials(
         raise EegEdgeError(f"no trial of {window} samples fits in the recording; try a shorter --window")
     positions, labels = np.array(kept).T
     positions = positions - margin + time_line_origin(recording.data[:, :10_000])
-    return Trials.of(np.stack(data), labels, recording.sfreq, recording.channels, names, subject, session, positions)
+    return Trials.of(
+        np.stack(data), labels, recording.sfreq, recording.channels, names, subject, session, positions
+    )

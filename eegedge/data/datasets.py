@@ -1,8 +1,8 @@
 """From files, folders and arrays to filtered trials that fit a model."""
 
 import logging
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ from eegedge.data.readers.options import ReadOptions
 from eegedge.data.recording import Recording, SignalStream
 from eegedge.data.trials import Trials, join_trials
 from eegedge.errors import EegEdgeError, UsageError
-from eegedge.signal.filters import Sections, filter_trials
+from eegedge.signal.filters import filter_trials
 
 log = logging.getLogger("eegedge")
 
@@ -34,7 +34,11 @@ def _files_in(folder: Path) -> list[Path]:
     files = sorted(path for path in folder.iterdir() if is_recording_file(path))
     if not files:
         inner = [path.name for path in sorted(folder.iterdir()) if path.is_dir()]
-        advice = f"name one of its folders ({', '.join(inner[:8])})" if inner else "see docs/files.md for the formats"
+        advice = (
+            f"name one of its folders ({', '.join(inner[:8])})"
+            if inner
+            else "see docs/files.md for the formats"
+        )
         raise EegEdgeError(f"{folder} holds no recording or trial file; {advice}")
     return files
 
@@ -71,22 +75,36 @@ def source_name(source: Any, number: int = 1) -> str:
     return _stem(Path(source)) if isinstance(source, str | PathLike) else f"source {number}"
 
 
-def conform(opened: SignalStream | Trials, spec: InputSpec, picks: Sequence[str] | None) -> SignalStream | Trials:
+def _conform(
+    opened: SignalStream | Trials, spec: InputSpec, picks: Sequence[str] | None
+) -> SignalStream | Trials:
     montage = montage_for(spec.channels, opened.channels, picks)
     if isinstance(opened, Trials):
         return conform_trials(opened, montage, spec.sfreq)
     return conform_stream(opened, montage, spec.sfreq)
 
 
-def open_for(source: Any, spec: InputSpec, options: ReadOptions, picks: Sequence[str] | None) -> SignalStream | Trials:
+def open_for(
+    source: Any, spec: InputSpec, options: ReadOptions, picks: Sequence[str] | None
+) -> SignalStream | Trials:
     """Open a source, in the model's channels and rate."""
-    opened = open_source(source, replace(options, keep=(*spec.channels, *(picks or ())), assumed_sfreq=spec.sfreq))
+    opened = open_source(
+        source, replace(options, keep=(*spec.channels, *(picks or ())), assumed_sfreq=spec.sfreq)
+    )
+    return fitted_to(opened, spec, picks, source)
+
+
+def fitted_to(
+    opened: SignalStream | Trials, spec: InputSpec, picks: Sequence[str] | None, source: Any
+) -> SignalStream | Trials:
     try:
-        conformed = conform(opened, spec, picks)
+        conformed = _conform(opened, spec, picks)
         if isinstance(conformed, Trials):
             _check_length(conformed, spec, opened.sfreq)
     except EegEdgeError as error:
-        raise EegEdgeError(f"{source}: {error}" if isinstance(source, str | PathLike) else str(error)) from error
+        raise EegEdgeError(
+            f"{source}: {error}" if isinstance(source, str | PathLike) else str(error)
+        ) from error
     return conformed
 
 

@@ -17,14 +17,18 @@ LOWEST_RATE, HIGHEST_RATE = 1.0, 100_000.0
 
 def check_channel_count(count: int) -> None:
     if count > MAX_CHANNELS:
-        raise EegEdgeError(f"it has {count:,} channels, and the limit is {MAX_CHANNELS:,}; check the axis order")
+        raise EegEdgeError(
+            f"it has {count:,} channels, and the limit is {MAX_CHANNELS:,}; check the axis order"
+        )
     if count < 1:
         raise EegEdgeError("it holds no EEG channel")
 
 
 def check_rate(sfreq: float) -> None:
     if not LOWEST_RATE <= sfreq <= HIGHEST_RATE:
-        raise EegEdgeError(f"a sampling rate of {sfreq:g} Hz is outside {LOWEST_RATE:g} to {HIGHEST_RATE:,g} Hz")
+        raise EegEdgeError(
+            f"a sampling rate of {sfreq:g} Hz is outside {LOWEST_RATE:g} to {HIGHEST_RATE:,g} Hz"
+        )
 
 
 def check_value_count(count: int) -> None:

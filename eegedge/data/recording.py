@@ -52,7 +52,9 @@ class SignalStream:
             raise EegEdgeError("the recording holds no samples")
         data = np.concatenate(parts, axis=1, dtype=np.float64)
         events.sort(key=lambda event: event.sample)
-        return Recording(data, self.sfreq, self.channels, tuple(events), tuple(gaps), self.format)
+        return Recording(
+            data, self.sfreq, self.channels, tuple(events), tuple(gaps), self.format, self.others
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +67,7 @@ class Recording:
     gaps: tuple[int, ...] = ()
     """Each is the first sample after a break in time."""
     format: str = "array"
+    others: tuple[str, ...] = ()
 
     @property
     def duration(self) -> float:
@@ -81,12 +84,16 @@ class Recording:
         return SignalStream(self.sfreq, self.channels, annotate(chunks, self.events, self.gaps), self.format)
 
 
-def split_at_gaps(data: np.ndarray, start: int, events: Sequence[Event], gaps: Iterable[int]) -> Iterator[Block]:
+def split_at_gaps(
+    data: np.ndarray, start: int, events: Sequence[Event], gaps: Iterable[int]
+) -> Iterator[Block]:
     """Blocks for `data`, which begins at sample `start`. Each event goes with the block it falls in."""
     stop = start + data.shape[1]
     breaks = {gap for gap in gaps if start <= gap < stop}
     for first, last in pairwise([*sorted(breaks | {start}), stop]):
-        inside = tuple(e for e in events if (first == start or first <= e.sample) and (last == stop or e.sample < last))
+        inside = tuple(
+            e for e in events if (first == start or first <= e.sample) and (last == stop or e.sample < last)
+        )
         yield Block(data[:, first - start : last - start], inside, first in breaks)
 
 
@@ -100,11 +107,3 @@ def annotate(chunks: Iterable[np.ndarray], events: Iterable[Event], gaps: Sequen
             due.append(waiting.pop())
         yield from split_at_gaps(chunk, start, due, gaps)
         start += chunk.shape[1]
-
-
-def rechunk(blocks: Iterable[Block], size: int) -> Iterator[Block]:
-    """Cut blocks to at most `size` samples. Events ride on the first piece, so they are never late."""
-    for block in blocks:
-        yield block._replace(data=block.data[:, :size])
-        for start in range(size, block.data.shape[1], size):
-            yield Block(block.data[:, start : start + size])

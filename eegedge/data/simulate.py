@@ -34,7 +34,9 @@ def _period(rng: np.random.Generator, label: int) -> np.ndarray:
     for moment in rng.uniform(0.5, PERIOD_SECONDS - 0.5, rng.poisson(BLINKS_A_SECOND * PERIOD_SECONDS)):
         blinks += rng.uniform(8, 16) * np.exp(-0.5 * ((time - moment) / 0.08) ** 2)
     # The background ends where it began, so periods join without a step.
-    return np.asarray(background - background[:, :1] * np.abs(1 - 2 * time / PERIOD_SECONDS) ** 40 + rhythms + blinks)
+    return np.asarray(
+        background - background[:, :1] * np.abs(1 - 2 * time / PERIOD_SECONDS) ** 40 + rhythms + blinks
+    )
 
 
 def _blocks(seed: int) -> Iterator[Block]:

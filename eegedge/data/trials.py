@@ -49,9 +49,13 @@ class Trials:
         if positions is None:
             # Copies of a trial get one position, and so stay on one side of any split.
             positions = np.array([time_line_origin(trial) for trial in data], np.int64)
-        people, days = (np.broadcast_to(np.asarray(tags, str), len(data)).copy() for tags in (subjects, sessions))
+        people, days = (
+            np.broadcast_to(np.asarray(tags, str), len(data)).copy() for tags in (subjects, sessions)
+        )
         names = (tuple(channels), tuple(classes))
-        return cls(data, np.asarray(labels, np.int64), sfreq, *names, people, days, positions, int(missing.sum()))
+        return cls(
+            data, np.asarray(labels, np.int64), sfreq, *names, people, days, positions, int(missing.sum())
+        )
 
     def __len__(self) -> int:
         return len(self.data)

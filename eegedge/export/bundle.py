@@ -76,7 +76,14 @@ def export_bundle(
     card = replace(card, stride=_fast_stride(layers, card))
     target = _target(out, weights.parent, card, force)
     with staged_entries(target) as stage:
-        job = _Job(weights.parent, stage, card, layers, torch_forward(network), parity.probe_windows(weights.parent, card))
+        job = _Job(
+            weights.parent,
+            stage,
+            card,
+            layers,
+            torch_forward(network),
+            parity.probe_windows(weights.parent, card),
+        )
         reports = {}
         if format in ("onnx", "all"):
             reports[model_files.ONNX] = _write_onnx(job)
@@ -123,7 +130,9 @@ def _make_room(target: Path, stage: Path, card: Card, force: bool) -> None:
     for fresh in stage.glob("c/*"):
         old = target / "c" / fresh.name
         if not force and old.exists() and old.read_bytes() != fresh.read_bytes():
-            raise EegEdgeError(f"{old} differs from a fresh export; choose another --out, or replace it with --force")
+            raise EegEdgeError(
+                f"{old} differs from a fresh export; choose another --out, or replace it with --force"
+            )
     if force and not _holds_same_model(target, card):
         for stale in (target / name for name in OUR_ENTRIES if not (stage / name).exists()):
             shutil.rmtree(stale) if stale.is_dir() else stale.unlink(missing_ok=True)
@@ -142,14 +151,19 @@ def _write_onnx(job: _Job) -> dict[str, Any]:
     signal = np.concatenate(job.probes[:2], axis=1)[:, : job.card.window + 4 * job.card.default_hop]
     whole = WindowedEngine(job.reference, job.card, job.card.default_hop, gate=False)
     ours, theirs = (np.array([d.probabilities for d in engine.push(signal)]) for engine in (native, whole))
-    return report | {"native_difference": parity.require_parity("the native engine", float(np.abs(ours - theirs).max()))}
+    return report | {
+        "native_difference": parity.require_parity("the native engine", float(np.abs(ours - theirs).max()))
+    }
 
 
 def _write_torchscript(job: _Job) -> dict[str, Any]:
     path = job.stage / model_files.TORCHSCRIPT
     path.write_bytes(torchscript_bytes(job.layers, job.card))
     difference = parity.largest_difference(torch_forward(load_torchscript(path)), job.reference, job.probes)
-    return {"bytes": path.stat().st_size, "difference": parity.require_parity("the TorchScript export", difference)}
+    return {
+        "bytes": path.stat().st_size,
+        "difference": parity.require_parity("the TorchScript export", difference),
+    }
 
 
 def _write_c(job: _Job, required: bool) -> dict[str, Any] | None:
@@ -167,7 +181,9 @@ def _write_c(job: _Job, required: bool) -> dict[str, Any] | None:
 def _write_int8(job: _Job, max_loss: float) -> dict[str, Any]:
     windows = parity.stored_windows(job.run)
     if not len(windows.get("validation", ())):
-        raise EegEdgeError("--int8 needs a run that eegedge trained with a validation split, to calibrate and check it")
+        raise EegEdgeError(
+            "--int8 needs a run that eegedge trained with a validation split, to calibrate and check it"
+        )
     original = (job.stage / model_files.ONNX).read_bytes()
     notes = f"{job.card.notes} Quantised to int8; the accuracy here is that of the float32 model.".strip()
     quantised = int8.quantise(original, replace(job.card, notes=notes), windows["calibration"])

@@ -58,8 +58,12 @@ def _stage_entry(number: int, stage: Stage) -> str:
 def _self_test(card: Card, reference: Forward) -> dict[str, object]:
     """Noise of the training data's size; a user's own EEG does not belong in source code."""
     samples = card.window + (SELF_TEST_DECISIONS - 1) * card.default_hop
-    mean, std = (np.array((card.scaling or {"mean": [0], "std": [2]})[key])[:, None] for key in ("mean", "std"))
-    signal = (np.random.default_rng(0).standard_normal((len(card.channels), samples)) * std + mean).astype(np.float32)
+    mean, std = (
+        np.array((card.scaling or {"mean": [0], "std": [2]})[key])[:, None] for key in ("mean", "std")
+    )
+    signal = (np.random.default_rng(0).standard_normal((len(card.channels), samples)) * std + mean).astype(
+        np.float32
+    )
     decisions = WindowedEngine(reference, card, card.default_hop, gate=False).push(signal)
     expected = np.array([decision.probabilities for decision in decisions])
     vectors = _array("test_signal", signal.T) + _array("expected", expected)
@@ -104,5 +108,7 @@ def run_self_test(folder: Path) -> bool:
             result = subprocess.run(command, capture_output=True, text=True, errors="replace", check=False)  # type: ignore[arg-type]
             if result.returncode:
                 last_words = (result.stderr or result.stdout).strip().splitlines()[-1:]
-                raise EegEdgeError(f"the C export failed its self-test, so nothing was written: {''.join(last_words)}")
+                raise EegEdgeError(
+                    f"the C export failed its self-test, so nothing was written: {''.join(last_words)}"
+                )
     return True

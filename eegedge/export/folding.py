@@ -35,14 +35,24 @@ def fold(layers: list[Layer], channels: int, length: int) -> list[Layer]:
 def _merge(first: Layer, second: Layer, channels: int, length: int) -> list[Layer] | None:
     match first, second:
         case Conv() as conv, Conv() as scale if _is_affine(scale):
-            return [replace(conv, weight=conv.weight * scale.weight, bias=conv.bias * scale.weight[:, 0, 0] + scale.bias)]
+            return [
+                replace(
+                    conv,
+                    weight=conv.weight * scale.weight,
+                    bias=conv.bias * scale.weight[:, 0, 0] + scale.bias,
+                )
+            ]
         # Padding is zero after the shift, not before it, so a shift cannot pass into a padded layer.
         case Conv() as scale, Conv() as conv if _is_affine(scale) and not (conv.padding and scale.bias.any()):
             gain, shift = (
                 values.reshape(conv.groups, -1, 1).repeat(conv.outputs // conv.groups, axis=0)
                 for values in (scale.weight, scale.bias)
             )
-            return [replace(conv, weight=conv.weight * gain, bias=conv.bias + (conv.weight * shift).sum(axis=(1, 2)))]
+            return [
+                replace(
+                    conv, weight=conv.weight * gain, bias=conv.bias + (conv.weight * shift).sum(axis=(1, 2))
+                )
+            ]
         case Conv() as scale, Pool(maximum=False) if _is_affine(scale):
             return [second, first]
         case Conv() as scale, Dense() as dense if _is_affine(scale):

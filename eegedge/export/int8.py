@@ -35,10 +35,18 @@ def quantise(content: bytes, card: Card, training_windows: np.ndarray) -> bytes:
 
     model = onnx.load_from_string(content)
     # Squared values span too wide a range for 8 bits, so a net with a logarithm keeps its pools in float.
-    pools = [] if any(node.op_type == "Log" for node in model.graph.node) else ["AveragePool", "MaxPool", "LeakyRelu"]
+    pools = (
+        []
+        if any(node.op_type == "Log" for node in model.graph.node)
+        else ["AveragePool", "MaxPool", "LeakyRelu"]
+    )
     # A layer that only shifts and scales the input would turn an electrode offset into rounding error.
-    shifts = [n.name for n in model.graph.node[1:2] if n.op_type == "Conv" and _is_scaling(n, len(card.channels))]
-    logging.disable(logging.WARNING)  # the quantiser advises, on the root logger, steps that our graphs do not need
+    shifts = [
+        n.name for n in model.graph.node[1:2] if n.op_type == "Conv" and _is_scaling(n, len(card.channels))
+    ]
+    logging.disable(
+        logging.WARNING
+    )  # the quantiser advises, on the root logger, steps that our graphs do not need
     try:
         with tempfile.TemporaryDirectory() as folder:
             source, target = Path(folder, "float.onnx"), Path(folder, "int8.onnx")
@@ -70,6 +78,8 @@ def compare(contents: list[bytes], card: Card, windows: np.ndarray, labels: np.n
             forward(window)
             spent.append(time.perf_counter() - start)
     return [
-        Figures(len(content), 1e6 * float(np.median(spent)), float((forward(windows).argmax(1) == labels).mean()))
+        Figures(
+            len(content), 1e6 * float(np.median(spent)), float((forward(windows).argmax(1) == labels).mean())
+        )
         for content, forward, spent in zip(contents, forwards, times, strict=True)
     ]

@@ -57,7 +57,9 @@ def _lower_module(module: nn.Module, channels: int, length: int) -> Layer:
             filters = _values(module.filters())
             return Conv(filters, np.zeros(len(filters)), module.stride, 0, module.groups)
         case nn.Conv1d():
-            return Conv(_values(module.weight), _bias(module), module.stride[0], _last(module.padding), module.groups)
+            return Conv(
+                _values(module.weight), _bias(module), module.stride[0], _last(module.padding), module.groups
+            )
         case nn.Conv2d():
             return _lower_conv2d(module, channels // module.in_channels)
         case nn.BatchNorm1d() | nn.BatchNorm2d():
@@ -73,13 +75,20 @@ def _lower_module(module: nn.Module, channels: int, length: int) -> Layer:
         case Log():
             return Activation("log", module.floor)
         case nn.AvgPool1d() | nn.AvgPool2d() | nn.MaxPool1d() | nn.MaxPool2d():
-            return Pool(isinstance(module, nn.MaxPool1d | nn.MaxPool2d), _last(module.kernel_size), _last(module.stride))
+            return Pool(
+                isinstance(module, nn.MaxPool1d | nn.MaxPool2d),
+                _last(module.kernel_size),
+                _last(module.stride),
+            )
         case TimeAverage():
             return Pool(False, length, length)
         case nn.Linear():
             return Dense(_values(module.weight), _bias(module))
         case ResidualBlock():
-            paths = (fold(_lower_modules(p, channels, length), channels, length) for p in (module.body, module.shortcut))
+            paths = (
+                fold(_lower_modules(p, channels, length), channels, length)
+                for p in (module.body, module.shortcut)
+            )
             return Residual(*map(tuple, paths))
         case BidirectionalLstm():
             inputs, hidden, input_bias, hidden_bias = (
@@ -99,7 +108,9 @@ def _lower_conv2d(module: nn.Conv2d, rows: int) -> Conv:
     weight, bias, height = _values(module.weight), _bias(module), module.kernel_size[0]
     along_time = (module.stride[1], _last(module.padding))
     if height == 1:
-        return Conv(np.tile(weight[:, :, 0], (rows, 1, 1)), np.tile(bias, rows), *along_time, module.groups * rows)
+        return Conv(
+            np.tile(weight[:, :, 0], (rows, 1, 1)), np.tile(bias, rows), *along_time, module.groups * rows
+        )
     output_rows = rows - height + 1
     full = np.zeros((output_rows, module.out_channels, rows, module.in_channels, module.kernel_size[1]))
     for tap_row in range(height):

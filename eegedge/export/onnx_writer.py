@@ -23,12 +23,16 @@ class _Graph:
         self.constants: list[Any] = []
 
     def constant(self, values: Any, dtype: type = np.float32) -> str:
-        self.constants.append(numpy_helper.from_array(np.asarray(values, dtype), f"constant{len(self.constants)}"))
+        self.constants.append(
+            numpy_helper.from_array(np.asarray(values, dtype), f"constant{len(self.constants)}")
+        )
         return str(self.constants[-1].name)
 
     def node(self, operation: str, *inputs: str, skipped_outputs: int = 0, **attributes: Any) -> str:
         name = f"{operation.lower()}{len(self.nodes)}"
-        self.nodes.append(helper.make_node(operation, inputs, [""] * skipped_outputs + [name], name, **attributes))
+        self.nodes.append(
+            helper.make_node(operation, inputs, [""] * skipped_outputs + [name], name, **attributes)
+        )
         return name
 
     def chain(self, layers: Sequence[Layer], tensor: str) -> str:
@@ -49,7 +53,9 @@ class _Graph:
                 return self.node(operation, tensor, kernel_shape=[1, layer.size], strides=[1, layer.stride])
             case Dense():
                 flat = self.node("Flatten", tensor)
-                return self.node("Gemm", flat, self.constant(layer.weight), self.constant(layer.bias), transB=1)
+                return self.node(
+                    "Gemm", flat, self.constant(layer.weight), self.constant(layer.bias), transB=1
+                )
             case Residual():
                 return self.node("Add", self.chain(layer.body, tensor), self.chain(layer.shortcut, tensor))
             case Lstm():
@@ -60,7 +66,9 @@ class _Graph:
                 return self.node("Log", self.node("Clip", tensor, self.constant(layer.parameter)))
             case Activation(function="relu"):
                 return self.node("Relu", tensor)
-        return self.node({"leaky-relu": "LeakyRelu", "elu": "Elu"}[layer.function], tensor, alpha=float(layer.parameter))
+        return self.node(
+            {"leaky-relu": "LeakyRelu", "elu": "Elu"}[layer.function], tensor, alpha=float(layer.parameter)
+        )
 
     def lstm(self, layer: Lstm, tensor: str) -> str:
         def regated(values: np.ndarray) -> np.ndarray:
@@ -69,10 +77,19 @@ class _Graph:
 
         units = layer.hidden_weight.shape[2]
         bias = np.concatenate([regated(layer.bias), np.zeros_like(layer.bias)], axis=1)
-        weights = [self.constant(w) for w in (regated(layer.input_weight), regated(layer.hidden_weight), bias)]
-        by_time = self.node("Transpose", self.node("Squeeze", tensor, self.constant([2], np.int64)), perm=[2, 0, 1])
+        weights = [
+            self.constant(w) for w in (regated(layer.input_weight), regated(layer.hidden_weight), bias)
+        ]
+        by_time = self.node(
+            "Transpose", self.node("Squeeze", tensor, self.constant([2], np.int64)), perm=[2, 0, 1]
+        )
         states = self.node(
-            "LSTM", by_time, *weights, skipped_outputs=int(layer.final_only), hidden_size=units, direction="bidirectional"
+            "LSTM",
+            by_time,
+            *weights,
+            skipped_outputs=int(layer.final_only),
+            hidden_size=units,
+            direction="bidirectional",
         )
         by_batch = self.node("Transpose", states, perm=[1, 0, 2] if layer.final_only else [2, 1, 3, 0])
         return self.node("Reshape", by_batch, self.constant([0, 2 * units, 1, -1], np.int64))

@@ -38,7 +38,9 @@ def probe_windows(run: Path, card: Card) -> np.ndarray:
 
 
 def largest_difference(exported: Forward, reference: Forward, windows: np.ndarray) -> float:
-    return float(np.max([np.abs(exported(windows[:size]) - reference(windows[:size])).max() for size in BATCHES]))
+    return float(
+        np.max([np.abs(exported(windows[:size]) - reference(windows[:size])).max() for size in BATCHES])
+    )
 
 
 def require_parity(what: str, difference: float) -> float:

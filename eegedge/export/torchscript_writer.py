@@ -31,7 +31,9 @@ class _AsOneRow(nn.Module):
 
 
 def _filled(module: nn.Module, **weights: np.ndarray) -> nn.Module:
-    module.load_state_dict({name: torch.tensor(values, dtype=torch.float32) for name, values in weights.items()})
+    module.load_state_dict(
+        {name: torch.tensor(values, dtype=torch.float32) for name, values in weights.items()}
+    )
     return module
 
 
@@ -49,7 +51,9 @@ def _module(layer: Layer) -> nn.Module:
         case Residual():
             return _Sum(*(nn.Sequential(*map(_module, path)) for path in (layer.body, layer.shortcut)))
         case Lstm():
-            module = BidirectionalLstm(layer.input_weight.shape[2], layer.hidden_weight.shape[2], layer.final_only)
+            module = BidirectionalLstm(
+                layer.input_weight.shape[2], layer.hidden_weight.shape[2], layer.final_only
+            )
             arrays = {"weight_ih": layer.input_weight, "weight_hh": layer.hidden_weight}
             arrays |= {"bias_ih": layer.bias, "bias_hh": np.zeros_like(layer.bias)}
             ways = list(enumerate(("", "_reverse")))

@@ -27,7 +27,9 @@ NETWORKS: dict[str, Callable[[Shape, Options], Network]] = {
 }
 
 
-def build_network(name: str, channels: int, window: int, classes: int, sfreq: float = 250.0, **options: Any) -> Network:
+def build_network(
+    name: str, channels: int, window: int, classes: int, sfreq: float = 250.0, **options: Any
+) -> Network:
     """`options` are the fields of `eegedge.models.base.Options`."""
     check_choice("model", name, NETWORKS)
     return NETWORKS[name](Shape(channels, window, classes, sfreq), Options(**options))

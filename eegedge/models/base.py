@@ -105,7 +105,9 @@ def minimum_window(layers: list[nn.Module]) -> int:
     needed = 1
     for layer in reversed(layers):
         if hasattr(layer, "kernel_size"):
-            kernel, stride, padding = (_along_time(getattr(layer, n)) for n in ("kernel_size", "stride", "padding"))
+            kernel, stride, padding = (
+                _along_time(getattr(layer, n)) for n in ("kernel_size", "stride", "padding")
+            )
             needed = max(1, (needed - 1) * stride + kernel - 2 * padding)
     return needed
 

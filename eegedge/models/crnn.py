@@ -37,7 +37,12 @@ class Crnn(Network):
         ]
         maps = 64
         if shape.window >= 300:
-            layers += [nn.Conv2d(64, 128, (1, 10)), nn.BatchNorm2d(128), nn.MaxPool2d((1, 4)), options.drop(0.4)]
+            layers += [
+                nn.Conv2d(64, 128, (1, 10)),
+                nn.BatchNorm2d(128),
+                nn.MaxPool2d((1, 4)),
+                options.drop(0.4),
+            ]
             maps = 128
         inputs = maps * (shape.channels - height + 1)
         for number, units in enumerate(LSTM_UNITS[: options.lstm_layers], 1):

@@ -34,11 +34,15 @@ class EEGNet(Network):
         _, temporal, norm, spatial, *_ = self.features
         if not (self._one_filter_a_map and norm.training):
             return self.features(scaled)
-        filters, biases = (values.repeat_interleave(2, 0) for values in normalised_filters(scaled, temporal, norm))
+        filters, biases = (
+            values.repeat_interleave(2, 0) for values in normalised_filters(scaled, temporal, norm)
+        )
         mixing = spatial.weight[:, 0, :, 0]
         bias = biases * mixing.sum(1)
         if self.shape.channels <= MOST_CHANNELS_FOLDED:
             maps = convolve_channels_last(scaled, mixing[:, :, None] * filters[:, None], bias, 25)
         else:
-            maps = functional.conv1d(mixing @ scaled, filters[:, None], bias, padding=25, groups=32).unsqueeze(2)
+            maps = functional.conv1d(
+                mixing @ scaled, filters[:, None], bias, padding=25, groups=32
+            ).unsqueeze(2)
         return self.features[4:](maps)

@@ -10,7 +10,9 @@ import torch
 from torch.nn import functional
 
 
-def convolve_channels_last(eeg: torch.Tensor, weight: torch.Tensor, bias: torch.Tensor | None, padding: int) -> torch.Tensor:
+def convolve_channels_last(
+    eeg: torch.Tensor, weight: torch.Tensor, bias: torch.Tensor | None, padding: int
+) -> torch.Tensor:
     """A 1-D convolution whose result is `(batch, maps, 1, samples)`, in the CPU's fastest layout."""
     image = eeg.unsqueeze(2).contiguous(memory_format=torch.channels_last)
     maps = functional.conv2d(image, weight.unsqueeze(2), bias, padding=(0, padding))

@@ -31,7 +31,9 @@ class FilterBank(nn.Module):
         self.kernel_size = max(4, round(FILTER_SECONDS * sfreq))
         self.stride, self.padding, self.groups = max(1, round(STEP_SECONDS * sfreq)), 0, groups
         taps = (torch.arange(self.kernel_size) + 0.5) / self.kernel_size
-        basis = functional.normalize(torch.cos(math.pi * torch.arange(min(COSINES, self.kernel_size))[:, None] * taps))
+        basis = functional.normalize(
+            torch.cos(math.pi * torch.arange(min(COSINES, self.kernel_size))[:, None] * taps)
+        )
         hertz = torch.linspace(LOWEST_HZ, min(HIGHEST_HZ, 0.4 * sfreq), FILTERS)[:, None]
         phase = 2 * math.pi * (hertz * FILTER_SECONDS * taps + torch.rand(FILTERS, 1))
         wavelets = functional.normalize(torch.exp(-0.5 * (5 * (taps - 0.5)) ** 2) * torch.cos(phase))
@@ -52,7 +54,9 @@ class StreamNet(Network):
 
     def __init__(self, shape: Shape, options: Options) -> None:
         if shape.sfreq < 20:
-            raise EegEdgeError(f"streamnet needs a rate of at least 20 Hz, not {shape.sfreq:g} Hz; check --sfreq")
+            raise EegEdgeError(
+                f"streamnet needs a rate of at least 20 Hz, not {shape.sfreq:g} Hz; check --sfreq"
+            )
         front: list[nn.Module] = []
         if shape.channels <= MOST_CHANNELS_FILTERED_APART:
             bank = FilterBank(shape.channels, 1, shape.sfreq)

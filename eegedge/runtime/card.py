@@ -87,7 +87,14 @@ class Card:
 
     def _problem(self) -> str | None:
         limits = (self.quality.low, self.quality.high, self.quality.peak)
-        names = (self.network, self.notes, self.selection, *self.channels, *self.classes, *self.events.values())
+        names = (
+            self.network,
+            self.notes,
+            self.selection,
+            *self.channels,
+            *self.classes,
+            *self.events.values(),
+        )
         checks = {
             "names": all(isinstance(name, str) for name in names),
             "channels": isinstance(self.channels, tuple) and 1 <= len(self.channels) <= MAX_CHANNELS,

@@ -57,7 +57,9 @@ class StreamClassifier:
         self.sfreq, self.window = self.card.sfreq, self.card.window
         self.hop = self.card.default_hop if hop is None else int(hop)
         card = replace(self.card, filter_sos=()) if prefiltered else self.card
-        self.engine: Any = self._open_onnx(onnx, card, backend, gate) if onnx else self._open_torch(card, gate)
+        self.engine: Any = (
+            self._open_onnx(onnx, card, backend, gate) if onnx else self._open_torch(card, gate)
+        )
 
     def _open_onnx(self, file: OnnxFile, card: Card, backend: str, gate: bool) -> Any:
         if backend != "onnx":
@@ -90,6 +92,11 @@ class StreamClassifier:
         decisions = self.engine.push(chunk)
         return self.engine.push(self._as_samples(chunk)) if decisions is None else decisions
 
+    def skip(self, chunk: Any) -> int:
+        """Take samples without classifying them, to catch up. Returns how many decisions were passed over."""
+        skipped = self.engine.skip(chunk)
+        return int(self.engine.skip(self._as_samples(chunk)) if skipped is None else skipped)
+
     def decide(self) -> Decision | None:
         """Classify the latest window now, off the hop's grid. None until a window is full."""
         return self.engine.decide()
@@ -97,10 +104,12 @@ class StreamClassifier:
     def classify_trial(self, trial: np.ndarray) -> Decision:
         """Classify the last window of a trial that stands alone: the filter starts at its first sample."""
         self.restart()
-        due = self.push(trial)
-        decision = due[-1] if due and due[-1].sample == self.samples else self.decide()
+        self.skip(trial)
+        decision = self.decide()
         if decision is None:
-            raise EegEdgeError(f"the model needs {self.window} samples a trial, but got {np.shape(trial)[-1]}")
+            raise EegEdgeError(
+                f"the model needs {self.window} samples a trial, but got {np.shape(trial)[-1]}"
+            )
         return decision
 
     def restart(self, skipped: int = 0) -> None:
@@ -123,6 +132,7 @@ class StreamClassifier:
             swapped = samples.ndim == 2 and samples.shape[1] == count
             raise EegEdgeError(
                 f"expected a chunk of shape ({count}, n) for the channels {listing(self.channels)}, "
-                f"but got {samples.shape}" + ("; that is (samples, channels), so pass chunk.T" if swapped else "")
+                f"but got {samples.shape}"
+                + ("; that is (samples, channels), so pass chunk.T" if swapped else "")
             )
         return samples

@@ -15,7 +15,6 @@ from eegedge.runtime.commands import CommandFilter, CommandRules
 from eegedge.runtime.decision import Decision
 
 
-
 class Outcome(NamedTuple):
     decision: Decision
     truth: str | None
@@ -78,20 +77,41 @@ class Interpreter:
                 cues.append(Cue(event.sample, event.sample + length, label))
         return cues
 
-    def restart(self, skipped: int = 0) -> None:
-        self.classifier.restart(skipped)
-        self._commands.interrupt()
+    @property
+    def samples_wanted(self) -> int:
+        """How many more samples bring the next decision."""
+        if not self._trigger:
+            return int(self.classifier.engine.until_decision)
+        return max(1, self._due[0][0] - self.classifier.samples) if self._due else self.classifier.hop
 
     def __call__(self, block: Block) -> Iterator[Outcome]:
+        self.begin(block)
+        return self.classify(block.data)
+
+    def begin(self, block: Block) -> None:
+        """Take note of a block's gap and events. Its samples follow through `classify` or `skip`."""
         if block.after_gap:
-            self.restart()
+            self.classifier.restart()
+            self._commands.interrupt()
         if block.events:
             self._note_cues(self.cues_in(block))
+
+    def classify(self, data: np.ndarray) -> Iterator[Outcome]:
         if self._trigger:
-            yield from self._triggered(block.data)
+            yield from self._triggered(data)
             return
-        for decision in self.classifier.push(block.data):
+        for decision in self.classifier.push(data):
             yield Outcome(decision, self._truth(decision), self._commands.update(decision))
+
+    def skip(self, data: np.ndarray) -> int:
+        """Returns how many decisions were passed over."""
+        skipped = self.classifier.skip(data)
+        if self._trigger:
+            skipped = 0
+            while self._due and self._due[0][0] <= self.classifier.samples:
+                self._due.popleft()
+                skipped += 1
+        return skipped
 
     def trial(self, data: np.ndarray, truth: str | None) -> Outcome:
         return self._trial_outcome(self.classifier.classify_trial(data), truth)
@@ -115,13 +135,13 @@ class Interpreter:
             count = end - self.classifier.samples
             decision = None
             if count >= 0:
-                self.classifier.push(data[:, :count])
+                self.classifier.skip(data[:, :count])
                 data, decision = data[:, count:], self.classifier.decide()
             if decision is None:
                 self.missed_cues += 1
             else:
                 yield self._trial_outcome(decision, truth)
-        self.classifier.push(data)
+        self.classifier.skip(data)
 
     def _truth(self, decision: Decision) -> str | None:
         """The class being performed at the window's centre."""

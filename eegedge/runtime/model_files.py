@@ -13,7 +13,7 @@ from eegedge.storage import write_arrays
 ONNX, INT8, TORCHSCRIPT, WEIGHTS = "model.onnx", "model.int8.onnx", "model.pt", "weights.npz"
 RUN_METRICS, RUN_WINDOWS = "metrics.json", "windows.npz"
 RUNS, EXPORTED = Path("runs"), Path("exported")
-PACKAGED_MODEL = Path(__file__).with_name("default.onnx")
+PACKAGED_MODEL = Path(__file__).with_name("default")
 TORCHSCRIPT_CARD = "card.json"
 
 FILE_OF_BACKEND = {"native": ONNX, "onnx": ONNX, "torch": WEIGHTS, "torchscript": TORCHSCRIPT}
@@ -32,9 +32,10 @@ def latest_run() -> Path:
     return run
 
 
-def default_model() -> Path:
-    """The newest ONNX bundle under ./exported, or else the packaged model."""
-    return _newest(list(EXPORTED.glob(f"[!.]*/{ONNX}"))) or PACKAGED_MODEL
+def default_model(backend: str = "auto") -> Path:
+    """The newest bundle under ./exported, or else the packaged model."""
+    names = (ONNX, WEIGHTS) if backend == "auto" else (FILE_OF_BACKEND.get(backend, ONNX),)
+    return _newest([file for name in names for file in EXPORTED.glob(f"[!.]*/{name}")]) or PACKAGED_MODEL
 
 
 def model_file(model: Path, backend: str) -> Path:
@@ -45,13 +46,17 @@ def model_file(model: Path, backend: str) -> Path:
         if backend == "auto" or model.suffix == Path(FILE_OF_BACKEND[backend]).suffix:
             return model
         needed = FILE_OF_BACKEND[backend]
-        raise EegEdgeError(f"the {backend} back end runs a bundle's {needed}, not {model}; give the bundle folder")
+        raise EegEdgeError(
+            f"the {backend} back end runs a bundle's {needed}, not {model}; give the bundle folder"
+        )
     names = (ONNX, WEIGHTS) if backend == "auto" else (FILE_OF_BACKEND[backend],)
     for name in names:
         if (model / name).is_file():
             return model / name
     if backend == "auto" and (model / TORCHSCRIPT).is_file():
-        raise EegEdgeError(f"{model} holds only TorchScript, a program; if you trust it, use --backend torchscript")
+        raise EegEdgeError(
+            f"{model} holds only TorchScript, a program; if you trust it, use --backend torchscript"
+        )
     wanted = "torchscript" if backend == "torchscript" else "onnx"
     raise EegEdgeError(f"{model} holds no {names[0]}; make a bundle with `eegedge export --format {wanted}`")
 

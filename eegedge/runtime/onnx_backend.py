@@ -20,7 +20,9 @@ def open_session(content: bytes, provider: str = "CPUExecutionProvider") -> Any:
     try:
         return onnxruntime.InferenceSession(content, options, providers=[provider], enable_fallback=False)
     except Exception as error:  # ONNX Runtime's errors share no base class
-        raise EegEdgeError(f"ONNX Runtime cannot load the model ({first_line(error)}); export it again") from error
+        raise EegEdgeError(
+            f"ONNX Runtime cannot load the model ({first_line(error)}); export it again"
+        ) from error
 
 
 def onnx_forward(content: bytes, card: Card, provider: str = "CPUExecutionProvider") -> Forward:
@@ -37,7 +39,9 @@ def checked_against_card(forward: Forward, card: Card) -> Forward:
     try:
         shape = forward(np.zeros((1, len(card.channels), card.window), np.float32)).shape
     except Exception as error:
-        raise EegEdgeError(f"the model does not match its card ({first_line(error)}); export it again") from error
+        raise EegEdgeError(
+            f"the model does not match its card ({first_line(error)}); export it again"
+        ) from error
     if shape != (1, len(card.classes)):
         raise EegEdgeError(f"the model gives logits of shape {shape}, but has {len(card.classes)} classes")
     return forward

@@ -32,7 +32,9 @@ def load_network(path: Path) -> tuple[Network, Card]:
         )
         network.load_state_dict({name: torch.from_numpy(values) for name, values in weights.items()})
     except (RuntimeError, TypeError) as error:
-        raise EegEdgeError(f"the weights in {path} do not fit its {card.network}: {first_line(error)}") from error
+        raise EegEdgeError(
+            f"the weights in {path} do not fit its {card.network}: {first_line(error)}"
+        ) from error
     return network.eval(), card
 
 

@@ -1,7 +1,7 @@
 """Streaming for back ends that run the whole window each time. It decides as the C engine does."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -57,25 +57,30 @@ class WindowedEngine:
 
     def restart(self, samples: int) -> None:
         self.samples = samples
-        self._until_decision = self._card.window
+        self.until_decision = self._card.window
         self._window.reset()
 
     def push(self, chunk: Any) -> Any:
         """Like the C engine's: None unless `chunk` is a float `(channels, n)` array."""
-        if type(chunk) is not np.ndarray or chunk.dtype.kind != "f":
-            return None
-        if chunk.ndim != 2 or len(chunk) != len(self._card.channels):
-            return None
-        decisions = []
-        while count := min(chunk.shape[1], self._until_decision):
+        return [self.decide() for _ in self._take(chunk)] if self._accepts(chunk) else None
+
+    def skip(self, chunk: Any) -> int | None:
+        return sum(1 for _ in self._take(chunk)) if self._accepts(chunk) else None
+
+    def _accepts(self, chunk: Any) -> bool:
+        is_float = type(chunk) is np.ndarray and chunk.dtype.kind == "f"
+        return is_float and chunk.ndim == 2 and len(chunk) == len(self._card.channels)
+
+    def _take(self, chunk: np.ndarray) -> Iterator[None]:
+        """Pauses each time that a decision falls due."""
+        while count := min(chunk.shape[1], self.until_decision):
             self._window.append(chunk[:, :count])
             chunk = chunk[:, count:]
             self.samples += count
-            self._until_decision -= count
-            if not self._until_decision:
-                self._until_decision = self._hop
-                decisions.append(self.decide())
-        return decisions
+            self.until_decision -= count
+            if not self.until_decision:
+                self.until_decision = self._hop
+                yield
 
     def decide(self) -> Decision | None:
         if not self._window.is_full:

@@ -22,11 +22,15 @@ class CounterGaps:
         self._top = 0.0
 
     def __call__(self, counter: np.ndarray) -> list[Gap]:
-        if not len(counter):
+        if np.isnan(counter).any():  # unreadable rows are missing samples already
+            self._previous = None
+        if not len(counter) or np.isnan(counter).any():
             return []
         before = np.concatenate([[counter[0] if self._previous is None else self._previous], counter[:-1]])
         steps = counter - before
-        for value, count in zip(*np.unique(steps[(steps > 0) & (steps <= 2)], return_counts=True), strict=True):
+        for value, count in zip(
+            *np.unique(steps[(steps > 0) & (steps <= 2)], return_counts=True), strict=True
+        ):
             self._step_counts[value] = self._step_counts.get(value, 0) + count
         step = max(self._step_counts, key=self._step_counts.__getitem__, default=2)
         self._previous, self._top = counter[-1], max(self._top, counter.max())
@@ -63,7 +67,9 @@ class ClockGaps:
         joined = np.concatenate([self._stamps, stamps] if ahead is None else [self._stamps, stamps, ahead])
         steps = joined[1:] - joined[:-1]
         gaps, since = [], 0
-        for index in (np.flatnonzero(steps[max(first - 1, 0) : stop - 1] > 1.5 * period) + max(first, 1)).tolist():
+        for index in (
+            np.flatnonzero(steps[max(first - 1, 0) : stop - 1] > 1.5 * period) + max(first, 1)
+        ).tolist():
             start = max(since, index - history)
             nearby = joined[start : index + round(LOOKAHEAD_SECONDS * self._sfreq)]
             lateness = nearby - nearby[0] - np.arange(len(nearby)) * period
@@ -72,10 +78,11 @@ class ClockGaps:
             regular = (
                 len(past_steps) >= self._sfreq / 2
                 and len(self._chunk_sizes) >= self._chunks_to_trust
-                and np.ptp(past_steps) < 2e-5
+                and np.ptp(past_steps) < 2e-5 < past_steps[-1]
             )
             if regular:
-                lost = steps[index - 1] - period
+                if (lost := steps[index - 1] - past_steps[-1]) < past_steps[-1] / 2:
+                    continue
             else:
                 margin = max(self._jitter, 0.6 * np.ptp(past), 2 * period)
                 if self._chunks_to_trust and len(past) < self._sfreq:

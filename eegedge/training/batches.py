@@ -24,7 +24,9 @@ def subject_loss_weights(subjects: np.ndarray, shares: dict[str, float]) -> np.n
         raise UsageError(f"there is no subject {listing(sorted(unknown))}; the data has {listing(names)}")
     remainder, others = 1 - sum(shares.values()), len(names) - len(shares)
     if min(shares.values()) < 0 or remainder < -1e-9 or (not others and remainder > 1e-9):
-        raise UsageError("subject shares cannot be negative, and must add up to 1 with the other subjects' rest")
+        raise UsageError(
+            "subject shares cannot be negative, and must add up to 1 with the other subjects' rest"
+        )
     per_subject = np.array([shares.get(name, max(remainder, 0) / max(others, 1)) for name in names])
     return np.asarray((per_subject * len(subjects) / counts)[index])
 
@@ -44,7 +46,13 @@ def steps_an_epoch(trials: int, batch_size: int) -> int:
 
 class Batches:
     def __init__(
-        self, trials: Trials, start: int, network: Network, recipe: Recipe, shares: dict[str, float], device: torch.device
+        self,
+        trials: Trials,
+        start: int,
+        network: Network,
+        recipe: Recipe,
+        shares: dict[str, float],
+        device: torch.device,
     ) -> None:
         def resident(values: np.ndarray, dtype: torch.dtype) -> torch.Tensor:
             return torch.as_tensor(values, dtype=dtype).to(device)
@@ -55,23 +63,35 @@ class Batches:
         cropped = max(network.minimum_window, round(recipe.crop * window))
         self._length = cropped if network.takes_any_length else window
         self._data = resident(trials.data, torch.float32)
-        self._targets = functional.one_hot(torch.as_tensor(trials.labels), len(trials.classes)).float().to(device)
+        self._targets = (
+            functional.one_hot(torch.as_tensor(trials.labels), len(trials.classes)).float().to(device)
+        )
         self._weights = resident(subject_loss_weights(trials.subjects, shares), torch.float32)
         self._mean = network.scaling.mean.to(device)
-        self._starts = (0, trials.data.shape[2] - self._length) if recipe.shift else (start, start + window - self._length)
+        self._starts = (
+            (0, trials.data.shape[2] - self._length)
+            if recipe.shift
+            else (start, start + window - self._length)
+        )
         odds = np.where(_is_latest_day(trials), recipe.latest_day_weight, 1.0)
         self._odds = None if np.ptp(odds) == 0 else odds / odds.sum()
         # Trials of one subject and class lie together in `_kin`, to pick partners from.
         kinds = np.unique(trials.subjects, return_inverse=True)[1] * len(trials.classes) + trials.labels
         _, kind, sizes = np.unique(kinds, return_inverse=True, return_counts=True)
-        self._kin, self._kin_start, self._kin_count = np.argsort(kind, kind="stable"), (sizes.cumsum() - sizes)[kind], sizes[kind]
+        self._kin, self._kin_start, self._kin_count = (
+            np.argsort(kind, kind="stable"),
+            (sizes.cumsum() - sizes)[kind],
+            sizes[kind],
+        )
 
     def epoch(self, rng: np.random.Generator) -> Iterator[tuple[torch.Tensor, torch.Tensor, torch.Tensor]]:
         """Windows, soft targets and loss weights. Indices go to the device once an epoch."""
         count, size = len(self._data), self._recipe.batch_size
         order = rng.permutation(count) if self._odds is None else rng.choice(count, count, p=self._odds)
         picks = rng.integers(self._kin_count[order], size=(self._recipe.segments - 1, count))
-        sources = torch.as_tensor(np.vstack([order, self._kin[self._kin_start[order] + picks]])).to(self._device)
+        sources = torch.as_tensor(np.vstack([order, self._kin[self._kin_start[order] + picks]])).to(
+            self._device
+        )
         for step in range(self.steps):
             rows = sources[:, step * size : (step + 1) * size]
             start = int(rng.integers(self._starts[0], self._starts[1] + 1))

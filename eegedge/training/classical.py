@@ -28,7 +28,9 @@ def _spatial_filters(covariances: np.ndarray, labels: np.ndarray) -> np.ndarray:
     whole = whole + np.eye(channels) * (1e-3 * whole.trace() / channels + 1e-12)
     extremes = sorted({index % channels for index in range(-PATTERNS_A_SIDE, PATTERNS_A_SIDE)})
     targets = classes[:1] if len(classes) == 2 else classes
-    return np.hstack([linalg.eigh(covariances[labels == c].mean(axis=0), whole)[1][:, extremes] for c in targets])
+    return np.hstack(
+        [linalg.eigh(covariances[labels == c].mean(axis=0), whole)[1][:, extremes] for c in targets]
+    )
 
 
 def classical_predictions(training: Trials, held_out: Trials) -> np.ndarray:
@@ -36,12 +38,16 @@ def classical_predictions(training: Trials, held_out: Trials) -> np.ndarray:
     filters = [_spatial_filters(band, training.labels) for band in known]
 
     def features(bands: list[np.ndarray]) -> np.ndarray:
-        powers = [((band @ spatial) * spatial).sum(axis=1) for band, spatial in zip(bands, filters, strict=True)]
+        powers = [
+            ((band @ spatial) * spatial).sum(axis=1) for band, spatial in zip(bands, filters, strict=True)
+        ]
         return np.asarray(np.log(np.hstack(powers).clip(1e-12)))
 
     if len(training) <= len(training.classes):
         return np.zeros(len(held_out), np.int64)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # scikit-learn warns of a class with a single trial
-        model = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto").fit(features(known), training.labels)
+        model = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto").fit(
+            features(known), training.labels
+        )
     return np.asarray(model.predict(features(_band_covariances(held_out))))

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from eegedge.data.input_spec import InputSpec
 from eegedge.data.datasets import evaluation_sources, load_trials
+from eegedge.data.input_spec import InputSpec
 from eegedge.data.readers.options import ReadOptions
 from eegedge.errors import EegEdgeError, UsageError
 from eegedge.runtime.card import OPTIMISTIC, Card
@@ -19,7 +19,9 @@ from eegedge.training import metrics
 
 def spec_for_evaluation(card: Card, events: Mapping[str, str] | None, offset: float | None) -> InputSpec:
     if unknown := set((events or {}).values()) - set(card.classes):
-        raise UsageError(f"--events names the class {listing(sorted(unknown))}, but the model has {listing(card.classes)}")
+        raise UsageError(
+            f"--events names the class {listing(sorted(unknown))}, but the model has {listing(card.classes)}"
+        )
     spec = replace(card.input_spec(), events=events or card.events)
     return spec if offset is None else replace(spec, offset=round(offset * card.sfreq))
 

@@ -54,11 +54,15 @@ def _scale_logits(network: Network, factor: float) -> None:
         parameter *= factor
 
 
-def new_network(data: Prepared, windows: Trials, settings: Settings, base: Pretrained | None) -> tuple[Network, Card]:
+def new_network(
+    data: Prepared, windows: Trials, settings: Settings, base: Pretrained | None
+) -> tuple[Network, Card]:
     spec, recipe = data.spec, settings.resolved_recipe()
     options = (base[0].options if base else {}) | settings.network_options
     torch.manual_seed(settings.seed)
-    network = build_network(settings.model, len(spec.channels), spec.window, len(spec.classes), spec.sfreq, **options)
+    network = build_network(
+        settings.model, len(spec.channels), spec.window, len(spec.classes), spec.sfreq, **options
+    )
     if base:
         network.load_state_dict({name: torch.from_numpy(values) for name, values in base[1].items()})
         _scale_logits(network, base[0].temperature)
@@ -98,11 +102,18 @@ def run_experiment(
         progress = fit(network, training, data.start, watched, settings, device, resume_file, report)
     temperature = 1.0
     if validation and settings.resolved_recipe().calibrate:
-        temperature = metrics.fit_temperature(predict(network, torch.from_numpy(validation.data)).numpy(), validation.labels)
+        temperature = metrics.fit_temperature(
+            predict(network, torch.from_numpy(validation.data)).numpy(), validation.labels
+        )
         _scale_logits(network, 1 / temperature)
     scores = {name: _score(network, windows, trials, temperature) for name, trials in held_out.items()}
-    accuracy = {name: {key: s[key] for key in ("accuracy", "interval", "trials", "chance")} for name, s in scores.items()}
-    final = identified(replace(card, temperature=temperature, accuracy=accuracy), as_arrays(network.state_dict()))
+    accuracy = {
+        name: {key: s[key] for key in ("accuracy", "interval", "trials", "chance")}
+        for name, s in scores.items()
+    }
+    final = identified(
+        replace(card, temperature=temperature, accuracy=accuracy), as_arrays(network.state_dict())
+    )
     return Result(network, final, progress, scores, windows, validation, device.type)
 
 
@@ -123,16 +134,22 @@ def cross_validate(
     if settings.select == "test-peak":
         raise UsageError("cross-validation cannot be combined with --select test-peak")
     results, held, predictions = {}, [], []
-    for name, training, held_out in folds(data.training, settings.cv or "kfold", settings.folds, settings.seed):
+    for name, training, held_out in folds(
+        data.training, settings.cv or "kfold", settings.folds, settings.seed
+    ):
         test = data.windows(held_out)
         shares = {key: share for key, share in settings.subject_weights.items() if key in training.subjects}
         result = run_experiment(
             replace(data, training=training, test=test), replace(settings, subject_weights=shares), base,
             on_epoch=lambda progress, _, name=name: on_epoch(progress, name),  # type: ignore[misc]
         )  # fmt: skip
-        results[name] = {key: result.scores["test"][key] for key in ("accuracy", "trials", "classical_accuracy")}
+        results[name] = {
+            key: result.scores["test"][key] for key in ("accuracy", "trials", "classical_accuracy")
+        }
         held.append(test)
         predictions.append(predict(result.network, torch.from_numpy(test.data)).argmax(1).numpy())
     pooled = metrics.score(join_trials(held), np.concatenate(predictions))
-    classical = sum(fold["classical_accuracy"] * fold["trials"] for fold in results.values()) / pooled["trials"]
+    classical = (
+        sum(fold["classical_accuracy"] * fold["trials"] for fold in results.values()) / pooled["trials"]
+    )
     return pooled | {"scheme": settings.cv, "folds": results, "classical_accuracy": classical}

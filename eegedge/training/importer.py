@@ -30,7 +30,17 @@ COURSE_WINDOW, COURSE_SFREQ = 750, 125.0
 TORCH_LAYERS = [kind for kind in vars(nn).values() if isinstance(kind, type) and issubclass(kind, nn.Module)]
 WITHOUT_EFFECT = (AsImage, nn.Dropout, nn.Dropout2d, nn.Flatten, nn.Identity, nn.Softmax, nn.LogSoftmax)
 ACTIVATION_NAMES = {nn.ReLU: "relu", nn.LeakyReLU: "leaky-relu", nn.ELU: "elu"}
-LAYER_SETTINGS = ("kernel_size", "stride", "padding", "dilation", "ceil_mode", "eps", "negative_slope", "alpha", "padding_mode")
+LAYER_SETTINGS = (
+    "kernel_size",
+    "stride",
+    "padding",
+    "dilation",
+    "ceil_mode",
+    "eps",
+    "negative_slope",
+    "alpha",
+    "padding_mode",
+)
 
 Tensors = list[tuple[str, torch.Tensor]]
 
@@ -55,8 +65,12 @@ def _load(path: Path) -> Any:
             return torch.load(path, map_location="cpu", weights_only=True)
     except Exception as error:  # torch raises many kinds on damaged bytes
         refused = "Weights only load failed" in str(error)
-        cause = "it is no checkpoint, or needs code to load, which is never run" if refused else first_line(error)
-        raise EegEdgeError(f"cannot import {path}: {cause}; save it with torch.save(model.state_dict(), ...)") from error
+        cause = (
+            "it is no checkpoint, or needs code to load, which is never run" if refused else first_line(error)
+        )
+        raise EegEdgeError(
+            f"cannot import {path}: {cause}; save it with torch.save(model.state_dict(), ...)"
+        ) from error
 
 
 def _leaves(module: nn.Module, name: str = "") -> Iterator[tuple[str, nn.Module]]:
@@ -71,7 +85,9 @@ def _leaves(module: nn.Module, name: str = "") -> Iterator[tuple[str, nn.Module]
 def _content(loaded: Any) -> tuple[Tensors, list[tuple[str, nn.Module]]]:
     if isinstance(loaded, nn.Module):
         layers = list(_leaves(loaded))
-        named = {f"{n}.{k}": v for n, layer in layers for k, v in (layer._parameters | layer._buffers).items()}
+        named = {
+            f"{n}.{k}": v for n, layer in layers for k, v in (layer._parameters | layer._buffers).items()
+        }
         return _content({key: value for key, value in named.items() if value is not None})[0], layers
     if isinstance(loaded, dict):
         if loaded and all(isinstance(value, torch.Tensor) for value in loaded.values()):
@@ -83,7 +99,11 @@ def _content(loaded: Any) -> tuple[Tensors, list[tuple[str, nn.Module]]]:
 
 
 def _own_tensors(network: Network) -> Tensors:
-    return [(key, value) for key, value in network.state_dict().items() if value.ndim and not key.startswith("scaling")]
+    return [
+        (key, value)
+        for key, value in network.state_dict().items()
+        if value.ndim and not key.startswith("scaling")
+    ]
 
 
 def _fitting_window(name: str, channels: int, features: int, sfreq: float, options: dict[str, Any]) -> int:
@@ -120,7 +140,9 @@ def _identify(tensors: Tensors) -> tuple[str, int, dict[str, Any]]:
     return name, min(convolutions[1].shape[2], MAX_CHANNELS), options
 
 
-def _activation(name: str, layers: list[tuple[str, nn.Module]], given: str | None, alpha: float | None) -> dict[str, Any]:
+def _activation(
+    name: str, layers: list[tuple[str, nn.Module]], given: str | None, alpha: float | None
+) -> dict[str, Any]:
     found = next((layer for _, layer in layers if type(layer) in ACTIVATION_NAMES), None)
     if found is not None:
         own = ACTIVATION_NAMES[type(found)]
@@ -128,7 +150,9 @@ def _activation(name: str, layers: list[tuple[str, nn.Module]], given: str | Non
             raise EegEdgeError(f"the checkpoint uses {own}, not {given}; drop --activation")
         given, alpha = own, getattr(found, "alpha", None)
     if given is None and name != "shallowconvnet":
-        raise UsageError("a state dict does not record its activation; give --activation relu, leaky-relu or elu")
+        raise UsageError(
+            "a state dict does not record its activation; give --activation relu, leaky-relu or elu"
+        )
     return {key: value for key, value in (("activation", given), ("elu_alpha", alpha)) if value is not None}
 
 
@@ -147,9 +171,13 @@ def _signature(layer: nn.Module) -> str:
 def _require_equal(name: str, theirs: list[tuple[str, Any]], ours: list[Any]) -> None:
     for entry, expected in zip_longest(theirs, ours):
         if entry is None:
-            raise EegEdgeError(f"unknown structure: it ends after {theirs[-1][0]}, where {name} has {expected}")
+            raise EegEdgeError(
+                f"unknown structure: it ends after {theirs[-1][0]}, where {name} has {expected}"
+            )
         if entry[1] != expected:
-            raise EegEdgeError(f"unknown structure: layer {entry[0]} is {entry[1]}, where {name} has {expected or 'ended'}")
+            raise EegEdgeError(
+                f"unknown structure: layer {entry[0]} is {entry[1]}, where {name} has {expected or 'ended'}"
+            )
 
 
 def import_checkpoint(
@@ -191,9 +219,13 @@ def import_checkpoint(
     channel_names = _names("channels", channels, numbered_channels(channel_count))
     class_names = _names("classes", classes, tuple(str(number + 1) for number in range(len(head))))
     if sfreq is None:
-        log.warning("A checkpoint states no rate: assuming 125 Hz, as in BCI Competition IIIb. Set another with --sfreq.")
+        log.warning(
+            "A checkpoint states no rate: assuming 125 Hz, as in BCI Competition IIIb. Set another with --sfreq."
+        )
     if window is None and length != COURSE_WINDOW:
-        log.warning("Taking a window of %d samples, the shortest that fits. Set another with --window.", length)
+        log.warning(
+            "Taking a window of %d samples, the shortest that fits. Set another with --window.", length
+        )
     weights = as_arrays(network.state_dict())
     card = Card(
         name, channel_names, rate, length, class_names, QualityLimits.unfitted(channel_count, rate), options,
@@ -206,11 +238,15 @@ def _names(what: str, given: Sequence[str] | None, numbered: tuple[str, ...]) ->
     if len(numbered) < 2 and what == "classes":
         raise EegEdgeError("the checkpoint has one output, and a classifier needs one a class")
     if given and not len(set(given)) == len(given) == len(numbered):
-        raise EegEdgeError(f"the checkpoint has {len(numbered)} {what}, but --{what} names {len(set(given))} different ones")
+        raise EegEdgeError(
+            f"the checkpoint has {len(numbered)} {what}, but --{what} names {len(set(given))} different ones"
+        )
     return tuple(given) if given else numbered
 
 
-def _write_run(card: Card, weights: dict[str, Any], source: Path, out: str | PathLike[str] | None) -> run_folder.Run:
+def _write_run(
+    card: Card, weights: dict[str, Any], source: Path, out: str | PathLike[str] | None
+) -> run_folder.Run:
     folder = run_folder.new_run_folder(None if out is None else Path(out), f"{card.network}-imported")
     run_folder.write_versioned(folder / run_folder.SETTINGS, {"imported_from": str(source.resolve())})
     write_weights(folder / WEIGHTS, card, weights)

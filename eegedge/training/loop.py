@@ -76,7 +76,9 @@ def fit(
     if settings.select == "test-peak":
         recipe = replace(recipe, select_after=0)
     batches = Batches(training, start, network.to(device), recipe, settings.subject_weights, device)
-    resident = {name: [torch.as_tensor(a).to(device) for a in (t.data, t.labels)] for name, t in watched.items()}
+    resident = {
+        name: [torch.as_tensor(a).to(device) for a in (t.data, t.labels)] for name, t in watched.items()
+    }
     optimizer, progress = make_optimizer(network, recipe), Progress(recipe.epochs)
     if resume_file and resume_file.exists():
         progress = _restore(resume_file, network, optimizer)
@@ -92,11 +94,15 @@ def fit(
             row[f"{name}_loss"] = functional.cross_entropy(logits, labels).item()
             row[f"{name}_accuracy"] = (logits.argmax(1) == labels).sum().item() / len(labels)
         if not all(map(math.isfinite, row.values())):
-            raise EegEdgeError(f"the loss is no longer finite in epoch {epoch + 1}; lower --lr, or add --standardise")
+            raise EegEdgeError(
+                f"the loss is no longer finite in epoch {epoch + 1}; lower --lr, or add --standardise"
+            )
         best = progress.history[progress.best_epoch - 1] if progress.history else None
         if best is None or _merit(row, recipe, settings.select) > _merit(best, recipe, settings.select):
             progress.best_epoch = epoch + 1
-            progress.best_weights = {name: value.to("cpu", copy=True) for name, value in network.state_dict().items()}
+            progress.best_weights = {
+                name: value.to("cpu", copy=True) for name, value in network.state_dict().items()
+            }
         progress.history.append(row)
         progress.seconds += time.perf_counter() - began
         if resume_file:
@@ -109,7 +115,11 @@ def fit(
 
 def _store(path: Path, progress: Progress, network: Network, optimizer: torch.optim.Optimizer) -> None:
     state: dict[str, Any] = {entry.name: getattr(progress, entry.name) for entry in fields(progress)}
-    state |= {"format_version": RESUME_VERSION, "network": network.state_dict(), "optimizer": optimizer.state_dict()}
+    state |= {
+        "format_version": RESUME_VERSION,
+        "network": network.state_dict(),
+        "optimizer": optimizer.state_dict(),
+    }
     buffer = io.BytesIO()
     torch.save(state, buffer)
     write_atomic(path, buffer.getvalue())
@@ -119,9 +129,13 @@ def _restore(path: Path, network: Network, optimizer: torch.optim.Optimizer) -> 
     try:
         state = torch.load(path, map_location="cpu", weights_only=True)
     except Exception as error:  # torch raises many kinds on damaged bytes
-        raise EegEdgeError(f"{path} is damaged ({first_line(error)}); delete it to train from the start") from error
+        raise EegEdgeError(
+            f"{path} is damaged ({first_line(error)}); delete it to train from the start"
+        ) from error
     check_version(str(path), state.pop("format_version", None), RESUME_VERSION)
     network.load_state_dict(state.pop("network"))
     # The settings are this device's; only the moments come from the file.
-    optimizer.load_state_dict(state.pop("optimizer") | {"param_groups": optimizer.state_dict()["param_groups"]})
+    optimizer.load_state_dict(
+        state.pop("optimizer") | {"param_groups": optimizer.state_dict()["param_groups"]}
+    )
     return Progress(**state)

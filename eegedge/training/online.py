@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from eegedge.data.input_spec import InputSpec
 from eegedge.data.datasets import evaluation_sources, labelled_for, open_for, window_start
+from eegedge.data.input_spec import InputSpec
 from eegedge.data.readers.options import ReadOptions
 from eegedge.data.recording import Block, SignalStream
 from eegedge.data.trials import Trials
@@ -34,7 +34,9 @@ class Replay:
 
     def between(self, start: int, stop: int) -> list[Outcome]:
         """The outcomes whose windows end after `start`, up to and including `stop`."""
-        first, last = (bisect.bisect_right(self.outcomes, at, key=lambda o: o.decision.sample) for at in (start, stop))
+        first, last = (
+            bisect.bisect_right(self.outcomes, at, key=lambda o: o.decision.sample) for at in (start, stop)
+        )
         return self.outcomes[first:last]
 
 
@@ -47,7 +49,9 @@ def _replay_stream(stream: SignalStream, interpreter: Interpreter) -> Replay:
     return replay
 
 
-def _replay_trials(trials: Trials, spec: InputSpec, classifier: StreamClassifier, rules: CommandRules) -> list[Replay]:
+def _replay_trials(
+    trials: Trials, spec: InputSpec, classifier: StreamClassifier, rules: CommandRules
+) -> list[Replay]:
     length, replays = trials.data.shape[2], []
     cue = window_start(length, spec) - spec.offset
     for data, label in zip(trials.data, trials.labels, strict=True):
@@ -95,12 +99,16 @@ def _report(replays: list[Replay], spec: InputSpec, classifier: StreamClassifier
         if (near := replay.between(cue.start + trained_at - hop, cue.start + trained_at + hop - 1))
     ]
     if not judged:
-        raise EegEdgeError(f"the data has no complete trial of {listing(spec.classes)}; name its events with --events")
+        raise EegEdgeError(
+            f"the data has no complete trial of {listing(spec.classes)}; name its events with --events"
+        )
     tasks = [(replay, cue) for replay, cue, _ in judged]
     correct = sum(outcome.decision.label == cue.label for _, cue, outcome in judged)
     labels = [cue.label for _, cue in tasks]
     outcomes = [outcome for replay in replays for outcome in replay.outcomes]
-    known = [outcome for outcome in outcomes if outcome.truth is not None and outcome.decision.label is not None]
+    known = [
+        outcome for outcome in outcomes if outcome.truth is not None and outcome.decision.label is not None
+    ]
     periods = [b.start - a.start for (r, a), (s, b) in zip(tasks, tasks[1:], strict=False) if r is s]
     trial_seconds = float(np.median(periods) if periods else trained_at) / spec.sfreq
     return {
@@ -118,7 +126,9 @@ def _report(replays: list[Replay], spec: InputSpec, classifier: StreamClassifier
         "first_correct_decision": _first_correct(tasks, spec, as_command=False),
         "first_correct_command": _first_correct(tasks, spec, as_command=True),
         "seconds_per_trial": trial_seconds,
-        "bits_per_minute": metrics.bits_per_decision(correct / len(judged), max(2, len(set(labels)))) * 60 / trial_seconds,
+        "bits_per_minute": metrics.bits_per_decision(correct / len(judged), max(2, len(set(labels))))
+        * 60
+        / trial_seconds,
         **_false_activations(replays, spec, hop),
         "warning": OPTIMISTIC if classifier.card.optimistic else None,
         "decisions": [outcome.as_json(spec.classes, spec.sfreq) for outcome in outcomes],
@@ -134,7 +144,9 @@ def _accuracy_by_time(tasks: list[tuple[Replay, Cue]], spec: InputSpec, hop: int
     hits = defaultdict(list)
     for replay, cue in tasks:
         for decision, _, _ in replay.between(cue.start - 1, _answer_time(cue, spec)):
-            hits[(decision.sample - cue.start) // hop].append((decision.sample - cue.start, decision.label == cue.label))
+            hits[(decision.sample - cue.start) // hop].append(
+                (decision.sample - cue.start, decision.label == cue.label)
+            )
     points = []
     for _, pairs in sorted(hits.items()):
         if 2 * len(pairs) >= len(tasks):  # a time that few trials reach says little

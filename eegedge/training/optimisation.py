@@ -41,7 +41,12 @@ def make_optimizer(network: Network, recipe: Recipe) -> torch.optim.Optimizer:
     if recipe.optimizer == "sgd":
         return torch.optim.SGD(parameters, recipe.lr, recipe.momentum, weight_decay=recipe.weight_decay)
     kind = torch.optim.AdamW if recipe.optimizer == "adamw" else torch.optim.Adam
-    return kind(parameters, recipe.lr, weight_decay=recipe.weight_decay, fused=parameters[0].device.type in ("cpu", "cuda"))
+    return kind(
+        parameters,
+        recipe.lr,
+        weight_decay=recipe.weight_decay,
+        fused=parameters[0].device.type in ("cpu", "cuda"),
+    )
 
 
 @torch.no_grad()
@@ -53,7 +58,12 @@ def apply_max_norm(network: Network) -> None:
 
 
 def train_epoch(
-    network: Network, optimizer: torch.optim.Optimizer, batches: Batches, recipe: Recipe, epoch: int, rng: np.random.Generator
+    network: Network,
+    optimizer: torch.optim.Optimizer,
+    batches: Batches,
+    recipe: Recipe,
+    epoch: int,
+    rng: np.random.Generator,
 ) -> torch.Tensor:
     """Returns the mean loss and accuracy on the device: nothing in here waits for it."""
     network.train()
@@ -71,7 +81,9 @@ def train_epoch(
         optimizer.step()
         if recipe.max_norm:
             apply_max_norm(network)
-        sums.append(torch.stack([loss.detach() * len(windows), (logits.argmax(1) == targets.argmax(1)).sum().float()]))
+        sums.append(
+            torch.stack([loss.detach() * len(windows), (logits.argmax(1) == targets.argmax(1)).sum().float()])
+        )
         seen += len(windows)
     return torch.stack(sums).sum(0) / seen
 

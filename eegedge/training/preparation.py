@@ -9,8 +9,8 @@ import numpy as np
 
 from eegedge.data.channels import match_channels
 from eegedge.data.cutting import events_as_classes
-from eegedge.data.input_spec import InputSpec
 from eegedge.data.datasets import evaluation_sources, load_trials, split_sources
+from eegedge.data.input_spec import InputSpec
 from eegedge.data.readers import open_source
 from eegedge.data.recording import Recording, SignalStream
 from eegedge.data.trials import Trials
@@ -63,10 +63,16 @@ def prepare(data: Any, test: Any, settings: Settings, base: Card | None = None) 
     training, start = load_trials(training_sources, spec, *reading, margin=margin, pick=bool(settings.events))
     _check_classes(training, spec)
     spec = replace(spec, classes=training.classes)
-    held_out = load_trials(test_sources, spec, *reading, pick=bool(settings.events))[0] if test_sources else None
+    held_out = (
+        load_trials(test_sources, spec, *reading, pick=bool(settings.events))[0] if test_sources else None
+    )
     prepared = Prepared(spec, band, notch, training, start, held_out)
     if held_out and (shared := overlaps(held_out, prepared.windows(training)).sum()):
-        log.warning("%d of the %d test trials are also training trials, so the test score is too high.", shared, len(held_out))
+        log.warning(
+            "%d of the %d test trials are also training trials, so the test score is too high.",
+            shared,
+            len(held_out),
+        )
     return prepared
 
 
@@ -80,7 +86,10 @@ def _spec_from_source(source: Any, settings: Settings) -> tuple[InputSpec, tuple
     if isinstance(first, Trials):
         if settings.rest:
             raise UsageError("--rest cuts pauses from a continuous recording, and these are trials")
-        offset, length = round((settings.offset or 0) * sfreq), round(first.data.shape[2] * sfreq / first.sfreq)
+        offset, length = (
+            round((settings.offset or 0) * sfreq),
+            round(first.data.shape[2] * sfreq / first.sfreq),
+        )
         window, is_raw = window or length - max(offset, 0), _offsets_dominate(first.data)
     else:
         events = events or events_as_classes(_events_only(first))
@@ -91,7 +100,9 @@ def _spec_from_source(source: Any, settings: Settings) -> tuple[InputSpec, tuple
         band = (min(RAW_BAND[0], 0.1 * sfreq), min(RAW_BAND[1], 0.45 * sfreq))
         log.info("The signal is raw, so it is band-passed from %g to %g Hz. Change that with --band.", *band)
     rest = settings.rest or next((name for name in events.values() if name.lower() == "rest"), None)
-    return InputSpec(channels, sfreq, window, offset, design_filter(sfreq, band, settings.notch), events, rest), band
+    return InputSpec(
+        channels, sfreq, window, offset, design_filter(sfreq, band, settings.notch), events, rest
+    ), band
 
 
 def _events_only(stream: SignalStream) -> Recording:
@@ -110,6 +121,14 @@ def _check_classes(trials: Trials, spec: InputSpec) -> None:
             f"training needs at least two classes, and there is only {listing(trials.classes)}; "
             "name more with --events, or add a class from the pauses with --rest"
         )
-    if scarce := [f"{name} ({count})" for name, count in zip(trials.classes, counts, strict=True) if count < 2]:
-        advice = "pauses must be longer than the window" if spec.rest and counts[-1] < 2 else "check the labels or --events"
-        raise EegEdgeError(f"each class needs at least 2 training trials, but these have fewer: {listing(scarce)}; {advice}")
+    if scarce := [
+        f"{name} ({count})" for name, count in zip(trials.classes, counts, strict=True) if count < 2
+    ]:
+        advice = (
+            "pauses must be longer than the window"
+            if spec.rest and counts[-1] < 2
+            else "check the labels or --events"
+        )
+        raise EegEdgeError(
+            f"each class needs at least 2 training trials, but these have fewer: {listing(scarce)}; {advice}"
+        )

@@ -70,7 +70,10 @@ class Recipe:
         progress = step / max(1, self.epochs * steps_an_epoch - 1)
         if progress < self.warmup:
             return start + (1 - start) * progress / self.warmup
-        return end + (1 - end) * (1 + math.cos(math.pi * (progress - self.warmup) / max(1e-9, 1 - self.warmup))) / 2
+        return (
+            end
+            + (1 - end) * (1 + math.cos(math.pi * (progress - self.warmup) / max(1e-9, 1 - self.warmup))) / 2
+        )
 
 
 _DEFAULT = Recipe(
@@ -83,7 +86,9 @@ RECIPES = {
     "reference": Recipe(),
     "warmup-cosine": Recipe(lr=2e-3, schedule="cosine"),
     "step-decay": Recipe(schedule="step"),
-    "fine-tune": replace(_DEFAULT, epochs=10, fewest_steps=60, lr=1e-3, freeze_statistics=True, select_after=1.0),
+    "fine-tune": replace(
+        _DEFAULT, epochs=10, fewest_steps=60, lr=1e-3, freeze_statistics=True, select_after=1.0
+    ),
 }
 
 _SGD = {"optimizer": "sgd", "lr": 8e-4, "weight_decay": 0.1}

@@ -69,8 +69,11 @@ def train(
         raise
 
 
-def resume(run: str | PathLike[str] | None = None, *, watcher: Watcher | None = None, device: str | None = None) -> Run:
-    """Go on with an interrupted run, under its own settings; by default the latest one under ./runs/."""
+def resume(run: str | PathLike[str] | None = None, *, watcher: Watcher | None = None, **options: Any) -> Run:
+    """Go on with an interrupted run; by default the latest one under ./runs/.
+
+    The run keeps its own settings. `options` may repeat them, and may change only the device.
+    """
     folder = _latest_unfinished() if run is None else Path(run)
     if (folder / RUN_METRICS).exists():
         log.warning("%s is already finished.", folder)
@@ -82,7 +85,13 @@ def resume(run: str | PathLike[str] | None = None, *, watcher: Watcher | None = 
         raise EegEdgeError(f"{folder} was trained on data in memory, which cannot be read again")
     # The recipe as it was then, in case this release has changed the named one.
     settings = Settings.of(**stored["settings"] | {"recipe_changes": stored["recipe"]})
-    settings, base = _with_base(replace(settings, device=device or settings.device), {})
+    given = {name: value for name, value in options.items() if value is not None and name != "start_from"}
+    asked = Settings.of(**settings.as_dict() | given)
+    if replace(asked, device=settings.device) != settings:
+        raise UsageError(
+            f"{folder} was started with other settings; give --resume with --out alone, or start a new run"
+        )
+    settings, base = _with_base(asked, {})
     prepared = _prepare(stored["data"], stored["test"], settings, base)
     if prepared.fingerprint != stored["fingerprint"]:
         raise EegEdgeError(f"the data of {folder} has changed since it started; start a new run")
@@ -90,7 +99,11 @@ def resume(run: str | PathLike[str] | None = None, *, watcher: Watcher | None = 
 
 
 def finish(
-    folder: Path, data: Prepared, settings: Settings, base: Pretrained | None = None, watcher: Watcher | None = None
+    folder: Path,
+    data: Prepared,
+    settings: Settings,
+    base: Pretrained | None = None,
+    watcher: Watcher | None = None,
 ) -> Run:
     watch = watcher or (lambda name, progress: None)
 
@@ -105,7 +118,9 @@ def finish(
     if settings.cv:
         saved = folder / "cross_validation.json"
         if not saved.exists():
-            scores = cross_validate(data, settings, base, lambda progress, fold: watch(f"fold {fold}", progress))
+            scores = cross_validate(
+                data, settings, base, lambda progress, fold: watch(f"fold {fold}", progress)
+            )
             run_folder.write_versioned(saved, {"scores": scores})
         extra["cross_validation"] = run_folder.read_versioned(saved)["scores"]
     result = run_experiment(data, settings, base, folder / run_folder.RESUME, after_epoch)
@@ -118,20 +133,38 @@ def _is_simulated(data: list[Any]) -> bool:
 
 def _prepare(data: list[Any], test: list[Any], settings: Settings, base: Pretrained | None) -> Prepared:
     if _is_simulated(data):
-        data, test = [simulate.simulated_recording(200, seed=1)], test or [simulate.simulated_recording(100, seed=2)]
+        data, test = (
+            [simulate.simulated_recording(200, seed=1)],
+            test or [simulate.simulated_recording(100, seed=2)],
+        )
     return prepare(data, test, settings, base[0] if base else None)
 
 
 def _with_base(settings: Settings, given: dict[str, Any]) -> tuple[Settings, Pretrained | None]:
     if settings.start_from is None:
         return settings, None
-    fixed = ("window", "offset", "band", "notch", "resample", "activation", "lstm_layers", "same_padding", "rest")
+    fixed = (
+        "window",
+        "offset",
+        "band",
+        "notch",
+        "resample",
+        "activation",
+        "lstm_layers",
+        "same_padding",
+        "rest",
+    )
     if clashes := [name for name in fixed if given.get(name) is not None]:
-        raise UsageError(f"--from keeps its model's network and input, so drop --{clashes[0].replace('_', '-')}")
+        raise UsageError(
+            f"--from keeps its model's network and input, so drop --{clashes[0].replace('_', '-')}"
+        )
     card, weights = read_weights(model_file(Path(settings.start_from), "torch"))
     if given.get("model") not in (None, card.network):
         raise UsageError(f"{settings.start_from} is a {card.network}, so drop --model {given['model']}")
-    return replace(settings, model=card.network, start_from=str(Path(settings.start_from).resolve())), (card, weights)
+    return replace(settings, model=card.network, start_from=str(Path(settings.start_from).resolve())), (
+        card,
+        weights,
+    )
 
 
 def _locations(sources: list[Any]) -> list[str] | None:
@@ -142,7 +175,11 @@ def _locations(sources: list[Any]) -> list[str] | None:
 
 
 def _latest_unfinished() -> Path:
-    runs = [path.parent for path in RUNS.glob(f"*/{run_folder.SETTINGS}") if not path.with_name(RUN_METRICS).exists()]
+    runs = [
+        path.parent
+        for path in RUNS.glob(f"*/{run_folder.SETTINGS}")
+        if not path.with_name(RUN_METRICS).exists()
+    ]
     if not runs:
         raise EegEdgeError("there is no unfinished run under ./runs; name its folder with --out")
     return max(runs, key=lambda run: run.stat().st_mtime_ns)

@@ -30,7 +30,9 @@ class Run:
 
 def check_free(out: Path | None) -> None:
     if out is not None and is_occupied(out):
-        raise EegEdgeError(f"{out} is not empty; choose another --out, or go on with that run by adding --resume")
+        raise EegEdgeError(
+            f"{out} is not empty; choose another --out, or go on with that run by adding --resume"
+        )
 
 
 def new_run_folder(out: Path | None, name: str) -> Path:
@@ -62,7 +64,12 @@ def write_results(folder: Path, result: Result, settings: Settings, extra: dict[
         windows |= {"validation": result.validation.data, "labels": result.validation.labels}
     write_arrays(folder / RUN_WINDOWS, windows)
     caveat = f"\n{OPTIMISTIC}" if card.optimistic else ""
-    plots.plot_curves(folder / "curves.png", progress.history, progress.best_epoch, f"{card.network}, {settings.recipe} recipe{caveat}")
+    plots.plot_curves(
+        folder / "curves.png",
+        progress.history,
+        progress.best_epoch,
+        f"{card.network}, {settings.recipe} recipe{caveat}",
+    )
     if scores:
         part = "test" if "test" in scores else "validation"
         title = f"{part} accuracy {scores[part]['accuracy']:.1%}{caveat}"
@@ -82,6 +89,7 @@ def write_results(folder: Path, result: Result, settings: Settings, extra: dict[
         "device": result.device,
         "training_trials": len(result.training),
         "classes": list(card.classes),
+        "notes": card.notes,
         **scores,
         **extra,
     }

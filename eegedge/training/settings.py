@@ -97,7 +97,9 @@ class Settings:
         except (ValueError, OverflowError):
             samples = 0
         if samples < 1:
-            raise UsageError(f"the window must be a number of samples, or of seconds like 2s, not {self.window!r}")
+            raise UsageError(
+                f"the window must be a number of samples, or of seconds like 2s, not {self.window!r}"
+            )
         return samples
 
 

@@ -48,7 +48,9 @@ def validation_split(trials: Trials, share: float, seed: int) -> tuple[Trials, T
         held |= (trials.labels == label) & (ranks == ranks[trials.labels == label].min())
     training, validation = hold_out(trials, held)
     if len(np.unique(training.labels)) < len(np.unique(trials.labels)):
-        raise EegEdgeError("too few separate trials to keep some for validation; record more, or use a shorter --window")
+        raise EegEdgeError(
+            "too few separate trials to keep some for validation; record more, or use a shorter --window"
+        )
     return training, validation
 
 
@@ -60,6 +62,8 @@ def folds(trials: Trials, scheme: str, count: int, seed: int) -> Iterator[tuple[
         groups = trials.sessions if scheme == "day" else trials.subjects
     names = sorted(set(groups.tolist()), key=natural_order)
     if len(names) < 2:
-        raise EegEdgeError(f"leaving one {scheme} out needs at least two, and the data has one; use --cv kfold")
+        raise EegEdgeError(
+            f"leaving one {scheme} out needs at least two, and the data has one; use --cv kfold"
+        )
     for name in names:
         yield name, *hold_out(trials, groups == name)

@@ -68,12 +68,16 @@ def _named_blocks(blocks: Iterable[Block], path: Path) -> Iterator[Block]:
 
 def _open_file(path: Path, options: ReadOptions) -> SignalStream | Trials:
     if not path.is_file():
-        raise EegEdgeError(f"{path} is a folder; name a file in it" if path.is_dir() else f"there is no file {path}")
+        raise EegEdgeError(
+            f"{path} is a folder; name a file in it" if path.is_dir() else f"there is no file {path}"
+        )
     module, function = READERS.get(suffix_of(path), "text_file.read_text").split(".")
     with _naming(path):
         check_file_size(path)
         opened = getattr(import_module(f"{__name__}.{module}"), function)(path, options)
-    return opened if isinstance(opened, Trials) else replace(opened, blocks=_named_blocks(opened.blocks, path))
+    return (
+        opened if isinstance(opened, Trials) else replace(opened, blocks=_named_blocks(opened.blocks, path))
+    )
 
 
 def open_source(source: Any, options: ReadOptions | None = None) -> SignalStream | Trials:
@@ -92,9 +96,13 @@ def open_source(source: Any, options: ReadOptions | None = None) -> SignalStream
     from eegedge.data.readers.arrays import from_arrays
 
     if isinstance(source, np.ndarray | tuple):
-        source = dict(zip(("signal", "label"), source if isinstance(source, tuple) else [source], strict=False))
+        source = dict(
+            zip(("signal", "label"), source if isinstance(source, tuple) else [source], strict=False)
+        )
     if not isinstance(source, dict):
-        raise EegEdgeError(f"cannot read a {type(source).__name__}; give a path, an MNE object or a NumPy array")
+        raise EegEdgeError(
+            f"cannot read a {type(source).__name__}; give a path, an MNE object or a NumPy array"
+        )
     return from_arrays(source, options, "1", "array")
 
 
@@ -129,13 +137,19 @@ def read_recording(
         return opened.load()
     length = opened.data.shape[2]
     starts = range(0, len(opened) * length, length)
-    events = [Event(at, opened.classes[i], length) for at, i in zip(starts, opened.labels, strict=True) if i >= 0]
+    events = [
+        Event(at, opened.classes[i], length) for at, i in zip(starts, opened.labels, strict=True) if i >= 0
+    ]
     data = np.concatenate(list(opened.data), axis=1, dtype=np.float64)
     return Recording(data, opened.sfreq, opened.channels, tuple(events), tuple(starts[1:]), "trials")
 
 
 def read_trials(
-    source: Any, sfreq: float | None = None, channels: Sequence[str] | str | None = None, *, unit: str | None = None
+    source: Any,
+    sfreq: float | None = None,
+    channels: Sequence[str] | str | None = None,
+    *,
+    unit: str | None = None,
 ) -> Trials:
     """Read trials that are already cut. The arguments are those of `read_recording`."""
     opened = _open_picked(source, channels, sfreq=sfreq, unit=unit)

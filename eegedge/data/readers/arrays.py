@@ -39,7 +39,7 @@ COURSE_SFREQ = 125.0
 
 def subject_of(name: str) -> str:
     """`B04_train` and `S001R06` name the subjects B04 and S001."""
-    match = re.match(r"S\d{3}(?=R\d\d)|sub-[A-Za-z0-9]+", name)
+    match = re.match(r"[A-Z]\d{2,3}(?=R\d\d)|sub-[A-Za-z0-9]+", name)
     return match[0] if match else re.sub(r"(?i)[_-](train|test)$", "", name)
 
 
@@ -60,7 +60,9 @@ def read_npz(path: Path, options: ReadOptions) -> SignalStream | Trials:
 def _read_member(archive: zipfile.ZipFile, member: str) -> np.ndarray:
     with archive.open(member) as file:
         is_first_version = np.lib.format.read_magic(file) == (1, 0)
-        read_header = np.lib.format.read_array_header_1_0 if is_first_version else np.lib.format.read_array_header_2_0
+        read_header = (
+            np.lib.format.read_array_header_1_0 if is_first_version else np.lib.format.read_array_header_2_0
+        )
         shape, _, dtype = read_header(file)
     if dtype.hasobject:
         raise EegEdgeError(
@@ -77,7 +79,9 @@ def _read_member(archive: zipfile.ZipFile, member: str) -> np.ndarray:
 def read_npy(path: Path, options: ReadOptions) -> SignalStream | Trials:
     with path.open("rb") as file:
         np.lib.format.read_magic(file)
-    return from_arrays({"signal": np.load(path, mmap_mode="r", allow_pickle=False)}, options, path.stem, "npy")
+    return from_arrays(
+        {"signal": np.load(path, mmap_mode="r", allow_pickle=False)}, options, path.stem, "npy"
+    )
 
 
 def _plain(key: str) -> str:
@@ -99,18 +103,24 @@ def _by_role(arrays: Mapping[str, Any]) -> dict[str, np.ndarray]:
     if "signal" not in found:
         matrices = [key for key in candidates if np.squeeze(values[key]).ndim in (2, 3)]
         if len(matrices) != 1:
-            raise EegEdgeError(f"expected an array of numbers named signal, X or data, but found: {listing(values)}")
+            raise EegEdgeError(
+                f"expected an array of numbers named signal, X or data, but found: {listing(values)}"
+            )
         found["signal"] = values[matrices[0]]
     return found
 
 
-def from_arrays(arrays: Mapping[str, Any], options: ReadOptions, name: str, format: str) -> SignalStream | Trials:
+def from_arrays(
+    arrays: Mapping[str, Any], options: ReadOptions, name: str, format: str
+) -> SignalStream | Trials:
     found = _by_role(arrays)
     signal = found["signal"]
     if signal.ndim == 4 and 1 in signal.shape[1:]:
         signal = signal.squeeze(1 + signal.shape[1:].index(1))
     if signal.ndim > 3:
-        raise EegEdgeError(f"expected (channels, samples) or (trials, channels, samples), but got {signal.shape}")
+        raise EegEdgeError(
+            f"expected (channels, samples) or (trials, channels, samples), but got {signal.shape}"
+        )
     signal = _trials_first(np.atleast_2d(signal), found.get("label"), format)
     stated = [label_text(value) for value in found["channels"].ravel()] if "channels" in found else None
     signal = _channels_first(signal, stated)
@@ -122,12 +132,17 @@ def from_arrays(arrays: Mapping[str, Any], options: ReadOptions, name: str, form
     if signal.ndim == 3:
         check_value_count(signal.size)
         labels, classes = _labels(found, len(signal))
-        subjects, sessions = _tags(found, "subject", len(signal), subject_of(name)), _tags(found, "session", len(signal), "1")
+        subjects, sessions = (
+            _tags(found, "subject", len(signal), subject_of(name)),
+            _tags(found, "session", len(signal), "1"),
+        )
         return Trials.of(guard(signal[:, eeg]), labels, sfreq, channels, classes, subjects, sessions)
     starts = range(0, signal.shape[1], BLOCK_SAMPLES)
     chunks = (guard(_read_columns(signal, eeg, start)) for start in starts)
     others = tuple(other for other in names if other not in channels)
-    return SignalStream(sfreq, channels, annotate(chunks, _events(found, signal.shape[1], sfreq), ()), format, others)
+    return SignalStream(
+        sfreq, channels, annotate(chunks, _events(found, signal.shape[1], sfreq), ()), format, others
+    )
 
 
 def _read_columns(signal: np.ndarray, rows: list[int], start: int) -> np.ndarray:
@@ -155,16 +170,23 @@ def _channels_first(signal: np.ndarray, names: list[str] | None) -> np.ndarray:
     return signal if in_order else signal.swapaxes(-1, -2)
 
 
-def _rate(found: dict[str, np.ndarray], shape: tuple[int, ...], options: ReadOptions, name: str, format: str) -> float:
+def _rate(
+    found: dict[str, np.ndarray], shape: tuple[int, ...], options: ReadOptions, name: str, format: str
+) -> float:
     if "sfreq" in found:
         return options.rate(float(found["sfreq"].ravel()[0]))
     if options.sfreq is None and format in ("npz", "npy"):
         course_shape = len(shape) == 3 and shape[1:] == (2, 750) and "channels" not in found
         if course_shape and (COURSE_FILE.match(name) or options.assumed_sfreq is None):
-            log.warning("No rate is stated: assuming 125 Hz, as in BCI Competition IIIb. Set another with --sfreq.")
+            log.warning(
+                "No rate is stated: assuming 125 Hz, as in BCI Competition IIIb. Set another with --sfreq."
+            )
             return COURSE_SFREQ
         if options.assumed_sfreq is not None:
-            log.warning("No rate is stated: assuming the model's %g Hz. Set another with --sfreq.", options.assumed_sfreq)
+            log.warning(
+                "No rate is stated: assuming the model's %g Hz. Set another with --sfreq.",
+                options.assumed_sfreq,
+            )
             return options.assumed_sfreq
     return options.rate()
 
@@ -191,7 +213,9 @@ def _labels(found: dict[str, np.ndarray], count: int) -> tuple[np.ndarray, tuple
     if values.ndim == 2 and values.shape[0] == count and values.shape[1] > 1:
         values = values.argmax(axis=1) + 1  # one-hot rows
     if values.size != count:
-        raise EegEdgeError(f"it has {values.size} labels for {count} trials; trials must be on the first axis")
+        raise EegEdgeError(
+            f"it has {values.size} labels for {count} trials; trials must be on the first axis"
+        )
     if values.dtype.kind == "f" and not (np.isfinite(values) & (values == np.round(values))).all():
         raise EegEdgeError("its labels must be whole numbers or text, but some are NaN or fractions")
     labels = [label_text(value) for value in values.ravel()]
@@ -217,7 +241,9 @@ def _events(found: dict[str, np.ndarray], length: int, sfreq: float) -> list[Eve
     if "onsets" in found and found["onsets"].size == len(labels):  # BNCI: samples from 1
         texts = [label_text(label) for label in labels]
         names = _class_names(found, texts)
-        return [Event(int(at) - 1, names[text]) for at, text in zip(found["onsets"].ravel(), texts, strict=True)]
+        return [
+            Event(int(at) - 1, names[text]) for at, text in zip(found["onsets"].ravel(), texts, strict=True)
+        ]
     if len(labels) == length:
         return LevelEvents()(labels, 0)
     if len(labels):

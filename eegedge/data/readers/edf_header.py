@@ -37,7 +37,9 @@ def read_edf_header(path: Path) -> EdfHeader:
         sizes = [int(cell) * (3 if fixed[0] == 0xFF else 2) for cell in column(216, 8)]
         present = (path.stat().st_size - 256 * (count + 1)) // sum(sizes)
         if present < max(records, 1):
-            raise EegEdgeError(f"it is cut short: its header announces {records} records, and {present} are there")
+            raise EegEdgeError(
+                f"it is cut short: its header announces {records} records, and {present} are there"
+            )
         onsets = []
         if fixed[192:197] in (b"EDF+D", b"BDF+D") and any(is_text):
             for record in range(records if records > 0 else present):

@@ -1,5 +1,6 @@
 """Events from a marker column or a trigger channel."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,10 @@ import numpy as np
 from eegedge.data.recording import Event
 from eegedge.text import label_text
 
+MARKER_NAME = re.compile(
+    r"(markers?|events?|labels?|class|target|trig|trigger|stim\w*|cue|annotations?)([\s_]*(\d+|id|channel|code))?",
+    re.I,
+)
 NO_MARKER = ("", "0", "nan", "none", "null", "n/a")
 
 

@@ -30,12 +30,16 @@ def _eeg_picks(instance: Any, options: ReadOptions, usable: list[bool] | None = 
     return options.eeg_columns(instance.ch_names, flags)
 
 
-def from_raw(raw: Any, options: ReadOptions, format: str = "MNE", edf: EdfHeader | None = None) -> SignalStream:
+def from_raw(
+    raw: Any, options: ReadOptions, format: str = "MNE", edf: EdfHeader | None = None
+) -> SignalStream:
     """`options.unit`, if given, is the unit of the numbers that MNE returns or an EDF stores."""
     sfreq = options.rate(raw.info["sfreq"])
     units = edf.units if edf and len(edf.units) == len(raw.ch_names) else ["V"] * len(raw.ch_names)
     picks = _eeg_picks(raw, options, [not u or u in SCALED_BY_MNE or bool(unit_scale(u)) for u in units])
-    to_stored = np.array([[1e6 / SCALED_BY_MNE[units[i]] if units[i] in SCALED_BY_MNE else 1.0] for i in picks])
+    to_stored = np.array(
+        [[1e6 / SCALED_BY_MNE[units[i]] if units[i] in SCALED_BY_MNE else 1.0] for i in picks]
+    )
     guard = UnitGuard(options, [SCALED_BY_MNE.get(units[i]) or unit_scale(units[i]) for i in picks])
     triggers = [index for index, kind in enumerate(raw.get_channel_types()) if kind == "stim"]
     # Neuromag files hold each trigger line by itself as well as their sum.
@@ -44,13 +48,19 @@ def from_raw(raw: Any, options: ReadOptions, format: str = "MNE", edf: EdfHeader
     step = max(BLOCK_SAMPLES, round(4 * sfreq))
 
     def blocks() -> Iterator[Block]:
-        chunks = (raw.get_data(picks + triggers, at, at + step, **QUIET) for at in range(0, raw.n_times, step))
+        chunks = (
+            raw.get_data(picks + triggers, at, at + step, **QUIET) for at in range(0, raw.n_times, step)
+        )
         finders, start = [LevelEvents(count_initial=False) for _ in triggers], 0
         for data, marked, after_gap in annotate(chunks, events, gaps):
             codes = np.nan_to_num(data[len(picks) :]).round().astype(np.int64)
             codes &= 0xFFFF if format == "BDF" else -1  # BioSemi keeps its own status in the upper bits
-            triggered = [event for find, row in zip(finders, codes, strict=True) for event in find(row, start)]
-            yield Block(guard(data[: len(picks)] * to_stored), tuple(sorted([*marked, *triggered])), after_gap)
+            triggered = [
+                event for find, row in zip(finders, codes, strict=True) for event in find(row, start)
+            ]
+            yield Block(
+                guard(data[: len(picks)] * to_stored), tuple(sorted([*marked, *triggered])), after_gap
+            )
             start += data.shape[1]
 
     others = tuple(name for index, name in enumerate(raw.ch_names) if index not in picks)
@@ -67,7 +77,9 @@ def _annotations(raw: Any, sfreq: float, edf: EdfHeader | None) -> tuple[list[Ev
     notes = raw.annotations
     if onsets:  # MNE drops the annotations that the breaks push past the joined records' end
         notes = require("mne").read_annotations(raw.filenames[0], encoding="latin1")
-    for onset, duration, label in zip(notes.onset - raw.first_time, notes.duration, notes.description, strict=True):
+    for onset, duration, label in zip(
+        notes.onset - raw.first_time, notes.duration, notes.description, strict=True
+    ):
         if onsets:
             record = max(0, bisect.bisect_right(onsets, onset + 1e-9) - 1)
             onset = record * record_seconds + min(onset - onsets[record], record_seconds)
@@ -95,7 +107,9 @@ def _epoch_positions(epochs: Any, data: np.ndarray) -> np.ndarray | None:
     samples = epochs.events[:, 0]
     if len(samples) < 2 or np.median(np.diff(samples)) <= 1:
         return None
-    ratio = epochs.info["sfreq"] / float(np.ravel(getattr(epochs, "_raw_sfreq", None) or epochs.info["sfreq"])[0])
+    ratio = epochs.info["sfreq"] / float(
+        np.ravel(getattr(epochs, "_raw_sfreq", None) or epochs.info["sfreq"])[0]
+    )
     return np.asarray((samples * ratio).astype(np.int64) + time_line_origin(data[0]))
 
 

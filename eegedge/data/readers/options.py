@@ -36,10 +36,14 @@ class ReadOptions:
     def rate(self, stated: float | None = None, device: float | None = None, hint: str = "") -> float:
         """A rate that the file states must agree with the caller's; a device's usual rate yields to it."""
         if stated is not None and self.sfreq and not math.isclose(stated, self.sfreq, rel_tol=1e-3):
-            raise EegEdgeError(f"it states a rate of {stated:g} Hz, but --sfreq says {self.sfreq:g} Hz; drop --sfreq")
+            raise EegEdgeError(
+                f"it states a rate of {stated:g} Hz, but --sfreq says {self.sfreq:g} Hz; drop --sfreq"
+            )
         rate = stated if stated is not None else self.sfreq or device
         if rate is None:
-            raise EegEdgeError(f"it does not state its sampling rate; give it with --sfreq (sfreq= in Python){hint}")
+            raise EegEdgeError(
+                f"it does not state its sampling rate; give it with --sfreq (sfreq= in Python){hint}"
+            )
         check_rate(rate)
         return float(rate)
 
@@ -50,7 +54,9 @@ class ReadOptions:
         wanted = {canonical(part) for name in self.keep for part in (name, *name.split("-"))}
         eeg += [index for index, name in enumerate(names) if index not in eeg and canonical(name) in wanted]
         if not eeg:
-            raise EegEdgeError(f"it holds no EEG channel, only {listing(names)}; name the ones to use with --channels")
+            raise EegEdgeError(
+                f"it holds no EEG channel, only {listing(names)}; name the ones to use with --channels"
+            )
         check_channel_count(len(eeg))
         return eeg
 
@@ -87,6 +93,11 @@ class UnitGuard:
             log.warning("The values look like volts (typically %.1g), so they are converted to µV.", typical)
             self._scale = self._scale * 1e6
         elif step is not None and step < 0.02:
-            log.warning("The signal is very small for µV (steps of %.1g). If it is in mV, pass --unit mV.", step)
+            log.warning(
+                "The signal is very small for µV (steps of %.1g). If it is in mV, pass --unit mV.", step
+            )
         elif step is not None and step > 1e5:
-            log.warning("The signal is very large for EEG (steps of %.1g µV). If the unit is wrong, pass --unit.", step)
+            log.warning(
+                "The signal is very large for EEG (steps of %.1g µV). If the unit is wrong, pass --unit.",
+                step,
+            )

@@ -58,5 +58,7 @@ def seconds_per_unit(step: float | None, sfreq: float) -> float | None:
     if 2 / 3 < step * unit * sfreq < 1.5:
         return unit
     if step != 1:  # a column of sample numbers
-        log.warning("The time column suggests about %.4g Hz, not %g Hz. Check the rate.", 1 / (step * unit), sfreq)
+        log.warning(
+            "The time column suggests about %.4g Hz, not %g Hz. Check the rate.", 1 / (step * unit), sfreq
+        )
     return None

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eegedge.data.channels import canonical, is_eeg_name, numbered_channels
-from eegedge.data.readers.markers import marker_text
+from eegedge.data.readers.markers import MARKER_NAME, marker_text
 from eegedge.data.readers.text_layout import Layout, number
 from eegedge.errors import EegEdgeError
 
@@ -59,9 +59,12 @@ STATED_RATE = re.compile(
     r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bfs|\bsfreq|\bsrate)[\s\"]*(?:[(\[]hz[)\]])?[\s\"]*[:=,;\t][\s\"]*(\d+(?:[.,]\d+)?)(\s*khz)?",
     re.IGNORECASE,
 )
-MARKER_NAME = re.compile(r"(markers?|events?|labels?|class|target|trig|trigger|stim\w*|cue|annotations?)([\s_]*(\d+|id|channel|code))?", re.I)
-CLOCK_NAME = re.compile(r"t|secs?|seconds|ms|(unix|lsl)?[\s_]*(date)?time[\s_]*(stamps?|s|ms|sec)?(\s*[(\[].*)?", re.I)
-COUNTER_NAME = re.compile(r"(eeg\.)?(counter|sample[\s_]*(index|number)?|index|package[\s_]*(num)?|seq)", re.I)
+CLOCK_NAME = re.compile(
+    r"t|secs?|seconds|ms|(unix|lsl)?[\s_]*(date)?time[\s_]*(stamps?|s|ms|sec)?(\s*[(\[].*)?", re.I
+)
+COUNTER_NAME = re.compile(
+    r"(eeg\.)?(counter|sample[\s_]*(index|number)?|index|package[\s_]*(num)?|seq)", re.I
+)
 
 
 def _column(names: list[str], pattern: re.Pattern[str]) -> int | None:
@@ -88,7 +91,9 @@ def _counts_up(layout: Layout, column: int | None) -> bool:
 def _keeps_time(layout: Layout, column: int) -> bool:
     values = np.array(layout.values(column))
     steps = np.diff(values)
-    return len(values) > 1 and bool(values.min() > 9e8 or (len(values) > 30 and (steps >= 0).all() and steps.any()))
+    return len(values) > 1 and bool(
+        values.min() > 9e8 or (len(values) > 30 and (steps >= 0).all() and steps.any())
+    )
 
 
 def _exg_names(width: int, first: int, count: int) -> tuple[list[str], list[bool]]:
@@ -109,7 +114,9 @@ def openbci(layout: Layout) -> Dialect | None:
     measured = sum(not _keeps_time(layout, column) for column in layout.numeric[1:])
     count = int(stated[1]) if stated else next((n for n in (16, 8, 4) if measured >= n), measured)
     if count >= len(layout.numeric):
-        raise EegEdgeError(f"its header announces {count} channels, but its rows hold {len(layout.numeric)} numbers")
+        raise EegEdgeError(
+            f"its header announces {count} channels, but its rows hold {len(layout.numeric)} numbers"
+        )
     names, eeg = _exg_names(len(layout.rows[-1]), 1, count)
     return Dialect("OpenBCI GUI", names, eeg, _stated_rate(layout), counter=0)
 
@@ -131,7 +138,9 @@ def brainflow(layout: Layout) -> Dialect | None:
     if not _counts_up(layout, board.counter):
         return replace(dialect, clock=width - 2)
     counts_in_twos = np.median(np.diff(layout.values(board.counter or 0))) == 2
-    return replace(dialect, counter=board.counter, device_rate=125.0 if width == 32 and counts_in_twos else board.sfreq)
+    return replace(
+        dialect, counter=board.counter, device_rate=125.0 if width == 32 and counts_in_twos else board.sfreq
+    )
 
 
 def mind_monitor(layout: Layout) -> Dialect | None:
@@ -176,7 +185,9 @@ def openvibe(layout: Layout) -> Dialect | None:
 
 def _ticked_markers(names: list[str]) -> RowEvents | None:
     """A column MARKERS['a','b'] holds an index into its own list, and TICK flips at each new event."""
-    listed = next((index for index, name in enumerate(names) if re.fullmatch(r"(?i)markers?\[.*\]", name)), None)
+    listed = next(
+        (index for index, name in enumerate(names) if re.fullmatch(r"(?i)markers?\[.*\]", name)), None
+    )
     if listed is None:
         return None
     labels = [label.strip("'\" ") for label in names[listed].partition("[")[2][:-1].split(",")]
@@ -212,7 +223,9 @@ def plain(layout: Layout) -> Dialect:
     if layout.header is None:
         numbered = iter(numbered_channels(width))
         names = [next(numbered) if flag else f"column {column + 1}" for column, flag in enumerate(eeg)]
-    electrodes = frozenset(canonical(n) for n, flag in zip(names, eeg, strict=True) if flag and is_eeg_name(n))
+    electrodes = frozenset(
+        canonical(n) for n, flag in zip(names, eeg, strict=True) if flag and is_eeg_name(n)
+    )
     counter = counter if _counts_up(layout, counter) else None
     return Dialect(
         "muse-lsl" if names[:5] == ["timestamps", *MUSE] else "CSV", names, eeg, _stated_rate(layout),

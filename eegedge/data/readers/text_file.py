@@ -13,7 +13,14 @@ from eegedge.data.readers.markers import LevelEvents
 from eegedge.data.readers.options import ReadOptions, UnitGuard
 from eegedge.data.readers.text_clock import clock_value, refuse_snapshots, seconds_per_unit, typical_step
 from eegedge.data.readers.text_dialects import Dialect, recognise
-from eegedge.data.readers.text_layout import COMMENT_MARKS, HEAD_LINES, Layout, find_layout, number, split_cells
+from eegedge.data.readers.text_layout import (
+    COMMENT_MARKS,
+    HEAD_LINES,
+    Layout,
+    find_layout,
+    number,
+    split_cells,
+)
 from eegedge.data.readers.text_lines import text_lines
 from eegedge.data.recording import Block, Event, SignalStream, split_at_gaps
 from eegedge.errors import EegEdgeError
@@ -107,7 +114,9 @@ class RowParser:
         if last not in (*self._columns, self._dialect.clock):
             return False
         # A last number with fewer decimals than any before it has lost some.
-        return not row[last].strip() or _decimals(row[last]) < min(_decimals(r[last]) for r in earlier if len(r) > last)
+        return not row[last].strip() or _decimals(row[last]) < min(
+            _decimals(r[last]) for r in earlier if len(r) > last
+        )
 
     def _awkward_row(self, row: list[str], line_number: int, batch: Batch) -> list[float] | None:
         cells = [row[column].strip(" \x1a\0") if column < len(row) else "" for column in self._columns]
@@ -127,7 +136,9 @@ class RowParser:
                 batch.gaps.append(batch.stop)  # the header again: a second recording was appended
                 return None
             shown = ", ".join(cells)[:80]
-            raise EegEdgeError(f"line {line_number} has text where samples belong ({shown}); mend or delete it") from None
+            raise EegEdgeError(
+                f"line {line_number} has text where samples belong ({shown}); mend or delete it"
+            ) from None
 
 
 def _decimals(cell: str) -> int:
@@ -138,7 +149,11 @@ def _held(cells: list[str]) -> np.ndarray:
     """A counter or clock column, with each unreadable cell replaced by its neighbour."""
     values = np.array([clock_value(cell) for cell in cells])
     known = np.isfinite(values)
-    return np.interp(np.arange(len(values)), np.flatnonzero(known), values[known]) if known.any() else np.zeros(len(cells))
+    return (
+        np.interp(np.arange(len(values)), np.flatnonzero(known), values[known])
+        if known.any()
+        else np.zeros(len(cells))
+    )
 
 
 def _blocks(

@@ -73,7 +73,9 @@ def _find_delimiter(lines: list[str]) -> str:
         if 2 * sum(len(row) > 1 and any(map(is_number, row)) for row in rows) >= len(rows):
             # One name above rows like "1,5" is a single column with decimal commas.
             lone_name = "," not in lines[0] and not is_number(lines[0]) and len(lines[0].split()) == 1
-            if not (delimiter == "," and lone_name and all(re.fullmatch(r"-?\d+(,\d+)?\s*", s) for s in sample)):
+            if not (
+                delimiter == "," and lone_name and all(re.fullmatch(r"-?\d+(,\d+)?\s*", s) for s in sample)
+            ):
                 return delimiter
     return "\t"
 
@@ -110,7 +112,9 @@ def find_layout(head: list[str]) -> Layout:
         raise EegEdgeError("it holds no rows of samples")
     delimiter = _find_delimiter([head[index] for index in content])
     if (widest := max(head[index].count(delimiter) for index in content)) > MAX_COLUMNS and delimiter != " ":
-        raise EegEdgeError(f"it has {widest + 1:,} columns, and the limit is {MAX_COLUMNS:,}; expected one row a sample")
+        raise EegEdgeError(
+            f"it has {widest + 1:,} columns, and the limit is {MAX_COLUMNS:,}; expected one row a sample"
+        )
     rows = {index: split_cells(head[index], delimiter) for index in content}
     patterns = {index: [i for i, cell in enumerate(row) if is_number(cell)] for index, row in rows.items()}
     late = [pattern for pattern in patterns.values() if pattern]
@@ -136,7 +140,9 @@ def find_layout(head: list[str]) -> Layout:
     return Layout(delimiter, preamble, header, units, first_line, numeric, [rows[index] for index in samples])
 
 
-def _find_header(lines: list[str], delimiter: str, numeric: list[int]) -> tuple[int, list[str] | None, list[str]]:
+def _find_header(
+    lines: list[str], delimiter: str, numeric: list[int]
+) -> tuple[int, list[str] | None, list[str]]:
     """The nearest line above the samples that names nearly all of their columns."""
     units: list[str] = []
     for index in reversed(range(len(lines))):

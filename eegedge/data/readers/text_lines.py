@@ -50,10 +50,14 @@ def _open_bytes(path: Path, stack: ExitStack) -> IO[bytes]:
         return stack.enter_context(path.open("rb"))
     archive = stack.enter_context(zipfile.ZipFile(path))
     check_unpacked_size(archive)
-    names = [n for n in archive.namelist() if n.lower().endswith(TEXT_SUFFIXES) and not n.startswith("__MACOSX")]
+    names = [
+        n for n in archive.namelist() if n.lower().endswith(TEXT_SUFFIXES) and not n.startswith("__MACOSX")
+    ]
     tables = [name for name in names if not name.lower().endswith(".txt")] or names
     if len(tables) != 1:
-        raise EegEdgeError(f"a zip must hold one CSV file, but this holds: {listing(archive.namelist(), 8)}; unpack it")
+        raise EegEdgeError(
+            f"a zip must hold one CSV file, but this holds: {listing(archive.namelist(), 8)}; unpack it"
+        )
     return stack.enter_context(archive.open(tables[0]))
 
 

@@ -25,7 +25,10 @@ def _check_complete(path: Path) -> None:
         if file.read(4) != b"XDF:":
             raise EegEdgeError("it has no XDF header")
         while width := file.read(1):
-            if width[0] not in (1, 4, 8) or file.seek(int.from_bytes(file.read(width[0]), "little"), 1) > size:
+            if (
+                width[0] not in (1, 4, 8)
+                or file.seek(int.from_bytes(file.read(width[0]), "little"), 1) > size
+            ):
                 raise EegEdgeError("it is damaged or cut short")
 
 
@@ -57,7 +60,9 @@ def _choose(streams: list[dict[str, Any]], wanted: str | None) -> dict[str, Any]
         return matches[0]
     problem = f"{len(matches)} EEG streams" if matches else f"no {wanted or 'EEG'} stream with samples"
     choices = listing(map(_describe, matches or streams))
-    raise EegEdgeError(f"it holds {problem}; choose one by number with --stream (stream= in Python): {choices}")
+    raise EegEdgeError(
+        f"it holds {problem}; choose one by number with --stream (stream= in Python): {choices}"
+    )
 
 
 def _events(streams: list[dict[str, Any]], stamps: np.ndarray, sfreq: float) -> list[Event]:

@@ -49,7 +49,9 @@ def plan_stages(layers: list[Layer], channels: int, window: int, classes: int) -
     shape = (channels, window)
     for number, layer in enumerate(layers, 1):
         if not _fits(layer, *shape):
-            raise EegEdgeError(f"the model is damaged: layer {number} does not fit its input; export it again")
+            raise EegEdgeError(
+                f"the model is damaged: layer {number} does not fit its input; export it again"
+            )
         _add_layer(stages, layer, *shape)
         shape = output_shape(layer, *shape)
         if math.prod(shape) > MAX_FLOATS or len(stages) > MAX_STAGES:

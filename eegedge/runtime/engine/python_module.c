@@ -204,21 +204,36 @@ static int take_frames(Engine *self, const Py_buffer *view, Py_ssize_t *next)
     return due;
 }
 
-/* Returns None for anything but a float (channels, n) array, which Python then converts or explains. */
+/* For anything but a float (channels, n) array, the callers return None; Python converts or explains it. */
+static int view_samples(Engine *self, PyObject *chunk, Py_buffer *view)
+{
+    if (PyObject_GetBuffer(chunk, view, PyBUF_RECORDS_RO)) {
+        PyErr_Clear();
+        return 0;
+    }
+    if (view->ndim == 2 && view->strides && view->shape[0] == self->model.channels &&
+        (has_format(view, "f") || has_format(view, "d")))
+        return 1;
+    PyBuffer_Release(view);
+    return 0;
+}
+
+static PyObject *engine_skip(Engine *self, PyObject *chunk)
+{
+    Py_buffer view;
+    Py_ssize_t next = 0, skipped = 0;
+    if (!view_samples(self, chunk, &view)) Py_RETURN_NONE;
+    while (take_frames(self, &view, &next)) skipped++;
+    PyBuffer_Release(&view);
+    return PyLong_FromSsize_t(skipped);
+}
+
 static PyObject *engine_push(Engine *self, PyObject *chunk)
 {
     PyObject *decisions;
     Py_buffer view;
     Py_ssize_t next = 0;
-    if (PyObject_GetBuffer(chunk, &view, PyBUF_RECORDS_RO)) {
-        PyErr_Clear();
-        Py_RETURN_NONE;
-    }
-    if (view.ndim != 2 || !view.strides || view.shape[0] != self->model.channels ||
-        !(has_format(&view, "f") || has_format(&view, "d"))) {
-        PyBuffer_Release(&view);
-        Py_RETURN_NONE;
-    }
+    if (!view_samples(self, chunk, &view)) Py_RETURN_NONE;
     decisions = PyList_New(0);
     while (decisions && take_frames(self, &view, &next)) {
         PyObject *decision = engine_decide(self, NULL);
@@ -245,12 +260,14 @@ static PyObject *engine_kernels(Engine *self, void *unused)
 
 static PyMethodDef engine_methods[] = {
     {"push", (PyCFunction)engine_push, METH_O, "Take (channels, n) samples; return the decisions that fall due."},
+    {"skip", (PyCFunction)engine_skip, METH_O, "Take samples without deciding; return how many decisions fell due."},
     {"decide", (PyCFunction)engine_decide, METH_NOARGS, "Classify the latest window, if it is full."},
     {"restart", (PyCFunction)engine_restart, METH_O, "Forget the signal, and count on from this sample."},
     {NULL, NULL, 0, NULL},
 };
 static PyMemberDef engine_members[] = {
     {"samples", T_ULONGLONG, offsetof(Engine, state.sample), READONLY, "Samples consumed."},
+    {"until_decision", T_INT, offsetof(Engine, state.until_decision), READONLY, "Samples still to come."},
     {"multiply_adds", T_UINT, offsetof(Engine, state.multiply_adds), READONLY, "In the latest decision."},
     {"memory", T_PYSSIZET, offsetof(Engine, memory), READONLY, "Bytes of working memory."},
     {NULL, 0, 0, 0, NULL},

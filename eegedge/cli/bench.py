@@ -1,0 +1,58 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from eegedge.cli import options as shared
+from eegedge.cli.printing import note, print_json, print_table, say, size
+
+
+def command(
+    model: Annotated[
+        Path | None, Argument(help="A run, a bundle or a file from one. [default: as for stream]")
+    ] = None,
+    hop: shared.Hop = None,
+    seconds: Annotated[float, Option(metavar="S", min=0.01, help="Back to back, for each row.")] = 1.0,
+    paced_seconds: Annotated[
+        float, Option(metavar="S", min=0, help="At the real window rate, for each row; 0 skips it.")
+    ] = 3.0,
+    plot: shared.Plot = None,
+    as_json: shared.Json = False,
+) -> None:
+    """Time a model on every back end, back to back and at the real window rate."""
+    from eegedge.export.bench import bench, plot_bench
+    from eegedge.runtime.model_files import default_model
+
+    image = shared.plot_path(plot, as_json, "bench.png")
+    note(f"Timing {(model := model or default_model())}, on one thread.")
+    report = bench(model, hop, seconds, paced_seconds)
+    if as_json:
+        print_json(report)
+    else:
+        header = ("µs a window", "p50", "p99", "max", "paced p50", "p99", "max", "CPU", "size", "parity")
+        print_table([header, *map(_line, report["rows"])])
+        say(f"A push takes {report['hop']} new samples to a decision, with the filter and quality check.")
+        say(
+            f"Parity is the largest difference from {report['reference']}: logits, or probabilities for a push."
+        )
+    if image:
+        plot_bench(image, report)
+        note(f"Plot: {image}")
+
+
+def _line(row: dict[str, Any]) -> tuple[str, ...]:
+    if not row["available"]:
+        return row["name"], f"not available: {row['reason']}"
+    times = [
+        f"{part[key]:,.1f}" if part else ""
+        for part in (row, row["paced"])
+        for key in ("p50_us", "p99_us", "max_us")
+    ]
+    cpu = f"{row['paced']['cpu_percent']:.2f}%" if row["paced"] else ""
+    return (
+        row["name"],
+        *times,
+        cpu,
+        size(row["bytes"]),
+        f"{row['difference']:.0e}" if row["difference"] else "0",
+    )

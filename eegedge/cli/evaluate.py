@@ -1,0 +1,125 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from eegedge.cli import options as shared
+from eegedge.cli.printing import (
+    accuracy_with_interval,
+    note,
+    print_json,
+    print_scores,
+    print_table,
+    say,
+    warn_if_at_chance,
+)
+
+
+def command(
+    model: Annotated[Path, Argument(help="A run, a bundle or a file from one.")],
+    data: Annotated[list[Path], Argument(help="Files or folders; a split folder means its test files.")],
+    online: Annotated[
+        bool, Option("--online", help="Replay with a sliding window, as it will be live.")
+    ] = False,
+    as_json: shared.Json = False,
+    backend: shared.Backend = "auto",
+    sfreq: shared.Sfreq = None,
+    channels: shared.Channels = None,
+    unit: shared.Unit = None,
+    stream: shared.XdfStream = None,
+    events: shared.Events = None,
+    offset: shared.Offset = None,
+    hop: shared.Hop = None,
+    gate: shared.Gate = True,
+    smoothing: shared.Smoothing = 0.25,
+    threshold: shared.Threshold = 0.8,
+    dwell: shared.Dwell = 0.5,
+    refractory: shared.Refractory = 1.0,
+    plot: shared.Plot = None,
+) -> None:
+    """Measure a model's accuracy on labelled data."""
+    reading: dict[str, Any] = {
+        "backend": backend,
+        "sfreq": sfreq,
+        "unit": unit,
+        "stream": stream,
+        "offset": offset,
+    }
+    reading |= {"channels": shared.names(channels), "events": shared.event_map(events)}
+    if not online:
+        from eegedge.training.evaluate import evaluate
+
+        report = evaluate(model, data, **reading)
+        print_json(report) if as_json else _print_trials(report)
+        warn_if_at_chance(report)
+        return
+    from eegedge.runtime.commands import CommandRules
+    from eegedge.training.online import evaluate_online
+    from eegedge.training.plots import plot_online
+
+    image = shared.plot_path(plot, as_json, "online.png")
+    report = evaluate_online(
+        model,
+        data,
+        hop=hop,
+        rules=CommandRules(smoothing, threshold, dwell, refractory),
+        gate=gate,
+        **reading,
+    )
+    print_json(report) if as_json else _print_online(report)
+    if image:
+        plot_online(image, report)
+        note(f"Plot: {image}")
+
+
+def _print_trials(report: dict[str, Any]) -> None:
+    print_scores("Trial", report, report["warning"])
+    rows = [
+        (f"true {name}", *counts) for name, counts in zip(report["classes"], report["confusion"], strict=True)
+    ]
+    print_table([("predicted", *report["classes"]), *rows], "  ")
+    say(f"The live quality gate would withhold {report['withheld']} of these trials.")
+
+
+def _print_online(report: dict[str, Any]) -> None:
+    def first(kind: str) -> str:
+        found = report[f"first_correct_{kind}"]
+        return (
+            f"median {found['median_seconds']:.2f} s after the cue, in {found['share_of_trials']:.0%} of trials"
+            if found["seconds"]
+            else "never"
+        )
+
+    false, windows = report["false_activations_per_minute"], report["window_accuracy"]
+    lines = [
+        (
+            f"Accuracy {report['trained_at_seconds']:g} s after the cue",
+            f"{accuracy_with_interval(report)}; chance {report['chance']:.1%}",
+        ),
+        (
+            "Windows",
+            f"{report['windows']}, {report['withheld']} withheld"
+            + ("" if windows is None else f"; {windows:.1%} of the labelled ones right"),
+        ),
+        ("First correct decision", first("decision")),
+        ("First correct command", first("command")),
+        (
+            "Information transfer",
+            f"{report['bits_per_minute']:.1f} bits a minute, at {report['seconds_per_trial']:.1f} s a trial",
+        ),
+        (
+            "False activations",
+            "no rest in the data"
+            if false is None
+            else f"{false:.1f} a minute, in {report['rest_seconds']:.0f} s of rest",
+        ),
+    ]
+    print_table(lines + ([("Note", report["warning"])] if report["warning"] else []))
+    curve = report["accuracy_by_time"]
+    points = curve[:: -(-len(curve) // 10) or 1]
+    print_table(
+        [
+            ("Seconds after the cue", *(f"{p['seconds']:.1f}" for p in points)),
+            ("Accuracy", *(f"{p['accuracy']:.0%}" for p in points)),
+        ]
+    )

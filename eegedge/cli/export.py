@@ -1,0 +1,68 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from eegedge.cli import options as shared
+from eegedge.cli.printing import note, print_json, print_table, say, size
+from eegedge.errors import require
+
+
+def command(
+    run: Annotated[Path | None, Argument(help="A run folder. [default: the latest under ./runs]")] = None,
+    format: Annotated[str, Option(metavar="onnx|torchscript|c|all")] = "onnx",
+    int8: Annotated[bool, Option("--int8", help="Also write a quantised model.int8.onnx.")] = False,
+    max_loss: Annotated[
+        float, Option(metavar="POINTS", help="The validation accuracy that int8 may lose.")
+    ] = 1.0,
+    out: Annotated[
+        Path | None, Option(metavar="BUNDLE", help="[default: ./exported/ and the run's name]")
+    ] = None,
+    force: Annotated[bool, Option("--force", help="Replace another model in the bundle.")] = False,
+    as_json: shared.Json = False,
+) -> None:
+    """Write a run's best checkpoint as ONNX, TorchScript or C, and check it against PyTorch."""
+    require("torch")
+    from eegedge.export.bundle import export_bundle
+    from eegedge.runtime.card import OPTIMISTIC
+    from eegedge.runtime.model_files import latest_run
+
+    if run is None:
+        note(f"Exporting the latest run, {(run := latest_run())}.")
+    bundle = export_bundle(run, format, out, int8=int8, max_loss=max_loss, force=force)
+    if bundle.card.optimistic:
+        note(f"The test accuracy in this model's card is {OPTIMISTIC}.")
+    if as_json:
+        print_json({"bundle": str(bundle.path), "files": bundle.reports})
+        return
+    for name, report in bundle.reports.items():
+        _describe(bundle.path / name, report)
+    if "model.onnx" in bundle.reports:
+        say(f"Next: eegedge stream --model {bundle.path} --source FILE")
+
+
+def _describe(path: Path, report: dict[str, Any]) -> None:
+    if "flash_bytes" in report:
+        tested = (
+            "its self-test passed here"
+            if report["self_tested"]
+            else "not compiled, as there is no C compiler here"
+        )
+        say(
+            f"{path}: needs about {size(report['flash_bytes'])} of flash and {size(report['ram_bytes'])} of RAM; {tested}"
+        )
+    elif "float32" in report:
+        say(f"{path}: run it with --model {path}")
+        rows = [
+            (name, size(r["bytes"]), f"{r['latency_us']:.0f} µs", f"{r['validation_accuracy']:.1%}")
+            for name, r in (("float32", report["float32"]), ("int8", report))
+        ]
+        print_table([("", "size", "latency", "validation accuracy"), *rows], "  ")
+        if (ratio := report["latency_us"] / report["float32"]["latency_us"]) > 1:
+            say(
+                f"  int8 is slower than float32 on this machine ({ratio:.1f} times the latency); it saves only size."
+            )
+    else:
+        say(
+            f"{path}: {size(report['bytes'])}; logits within {report['difference']:.1g} of PyTorch at batch 1, 2 and 37"
+        )

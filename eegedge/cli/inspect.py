@@ -1,0 +1,73 @@
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument
+
+from eegedge.cli import options as shared
+from eegedge.cli.printing import accuracy_with_interval, note, print_json, print_table
+from eegedge.text import listing
+
+
+def command(
+    file: Annotated[Path, Argument(help="A recording, a trial file or a model.")],
+    as_json: shared.Json = False,
+    sfreq: shared.Sfreq = None,
+    channels: shared.Channels = None,
+    unit: shared.Unit = None,
+    stream: shared.XdfStream = None,
+    plot: shared.Plot = None,
+) -> None:
+    """Show what is in a recording, or a model's card."""
+    from eegedge.data.inspection import plot_recording, summarise
+    from eegedge.data.readers import read_recording
+    from eegedge.runtime.model_files import is_model, read_card
+
+    if is_model(file):
+        card = read_card(file)
+        print_json(json.loads(card.to_json())) if as_json else _print_card(card)
+        return
+    image = shared.plot_path(plot, as_json, f"{file.stem}-inspect.png")
+    recording = read_recording(file, sfreq, shared.names(channels), unit=unit, stream=stream)
+    print_json(summarise(recording)) if as_json else _print_recording(summarise(recording))
+    if image:
+        plot_recording(image, recording, file.name)
+        note(f"Plot: {image}")
+
+
+def _print_recording(found: dict[str, Any]) -> None:
+    trials = (
+        f", as {found['trials']} trials of {found['samples'] // found['trials']}" if found["trials"] else ""
+    )
+    print_table([
+        ("Format", found["format"]),
+        ("Channels", f"{len(found['channels'])}: {listing(found['channels'])}"),
+        ("Left out", listing(found["left_out"], 12)),
+        ("Rate", f"{found['sfreq']:g} Hz"),
+        ("Length", f"{found['seconds']:.1f} s, {found['samples']} samples{trials}"),
+        ("Events", listing((f"{label[:40]} ({count})" for label, count in found["events"].items()), 20)),
+        ("Gaps", listing((f"at {gap / found['sfreq']:.2f} s" for gap in found["gaps"]), 12)),
+        ("Missing values", found["missing_values"]),
+        ("Bad channels", listing(f"{name} ({verdict})" for name, verdict in found["bad_channels"].items())),
+    ])  # fmt: skip
+
+
+def _print_card(card: Any) -> None:
+    from eegedge.runtime.card import OPTIMISTIC
+
+    filters = [f"band-pass {card.band[0]:g} to {card.band[1]:g} Hz"] if card.band else []
+    caveat = {"test": f"  [{OPTIMISTIC}]"} if card.optimistic else {}
+    print_table([
+        ("Network", listing([card.network, f"{card.parameters:,} parameters", *(f"{k} {v}" for k, v in card.options.items())])),
+        ("Channels", listing(card.channels)),
+        ("Window", f"{card.window} samples at {card.sfreq:g} Hz, from {card.cue_offset:g} s after the cue"),
+        ("Classes", listing(card.classes)),
+        ("Events", listing(f"{event}={name}" for event, name in card.events.items())),
+        ("Filter", listing(filters + ([f"notch at {card.notch:g} Hz"] if card.notch else []))),
+        ("Scaling", "standardised, inside the graph" if card.scaling else "none"),
+        ("Temperature", f"{card.temperature:.2f}, inside the graph"),
+        *((f"{part.capitalize()} accuracy", accuracy_with_interval(s) + caveat.get(part, "")) for part, s in card.accuracy.items()),
+        ("Epoch chosen by", card.selection),
+        ("Card version", card.format_version),
+        ("Notes", card.notes or "none"),
+    ])  # fmt: skip

@@ -1,0 +1,108 @@
+"""The `eegedge` command. Every failure ends in one message, never a traceback."""
+
+import logging
+import os
+import signal
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from eegedge import __version__
+from eegedge.errors import EXTRA_OF_PACKAGE, EegEdgeError, UsageError, first_line, missing_extra
+from eegedge.text import printable
+
+COMMANDS = (
+    "train",
+    "export",
+    "stream",
+    "evaluate",
+    "bench",
+    "inspect",
+    "import",
+    "sweep",
+    "fetch",
+    "record",
+    "streams",
+    "replay",
+)
+
+
+class _NotesOnStderr(logging.Handler):
+    """A note that several files bring up is said once; live events repeat."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        message = record.getMessage()
+        if message not in self._said:
+            print(printable(message), file=sys.stderr, flush=True)
+        if record.module != "acquisition":
+            self._said.add(message)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"eegedge {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """From labelled EEG to a live classifier on a small device: train, export, stream."""
+
+
+def build_app(only: str | None = None) -> typer.Typer:
+    """With `only`, the other commands are not even imported, which shortens start-up."""
+    app = typer.Typer(
+        add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+    )
+    app.callback()(_root)
+    for name in [only] if only in COMMANDS else COMMANDS:
+        app.command(name)(import_module(f"eegedge.cli.{'import_' if name == 'import' else name}").command)
+    return app
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, EegEdgeError):
+        return str(error)
+    if (
+        isinstance(error, ModuleNotFoundError)
+        and (package := (error.name or "").partition(".")[0]) in EXTRA_OF_PACKAGE
+    ):
+        return str(missing_extra(package))
+    if isinstance(error, OSError):
+        return f"{error.filename or 'input or output failed'}: {error.strerror or error}; check the path, its permissions and the free space"
+    if isinstance(error, MemoryError) or "out of memory" in str(error) or "allocate memory" in str(error):
+        return "out of memory; use fewer channels, a shorter window or a smaller --batch-size"
+    return f"unexpected {type(error).__name__}: {first_line(error)}; set EEGEDGE_DEBUG=1 for details, and report it"
+
+
+def main() -> None:
+    logger = logging.getLogger("eegedge")
+    logger.handlers, logger.propagate = [_NotesOnStderr()], False
+    logger.setLevel(logging.INFO)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # a name need not fit the terminal's encoding
+    for stop in (signal.SIGINT, signal.SIGTERM):  # a service manager's stop is as clean as Ctrl-C
+        signal.signal(stop, signal.default_int_handler)
+    try:
+        build_app(next(iter(sys.argv[1:]), None))(prog_name="eegedge")
+    except KeyboardInterrupt:
+        sys.exit("Interrupted.")
+    except SystemExit as leaving:
+        if leaving.code == 130:  # Typer's status for Ctrl-C
+            sys.exit("Interrupted.")
+        raise
+    except Exception as error:
+        if os.environ.get("EEGEDGE_DEBUG"):
+            raise
+        print(f"Error: {printable(_explain(error))}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, UsageError) else 1)

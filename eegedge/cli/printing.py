@@ -1,0 +1,104 @@
+"""Tables, scores and progress bars for the terminal. Names are printed as text, never as markup."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from eegedge.text import printable
+
+
+def say(text: object = "") -> None:
+    print(printable(text))
+
+
+def note(text: object) -> None:
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(value, allow_nan=False))
+
+
+def print_table(lines: Sequence[Sequence[object]], indent: str = "") -> None:
+    """Plain columns. A short line's last cell runs on past the others."""
+    cells = [[printable(cell) for cell in line] for line in lines]
+    widths = [
+        max((len(line[i]) for line in cells if i < len(line) - 1), default=0)
+        for i in range(max(map(len, cells)))
+    ]
+    for line in cells:
+        print(
+            (
+                indent + "  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=False))
+            ).rstrip()
+        )
+
+
+def size(count: int) -> str:
+    return f"{count / 1024:.1f} KB" if count < 1 << 20 else f"{count / 2**20:.1f} MB"
+
+
+def accuracy_with_interval(scores: dict[str, Any]) -> str:
+    low, high = scores["interval"]
+    return f"{scores['accuracy']:.1%} (95% interval {low:.1%} to {high:.1%}, {scores['trials']} trials)"
+
+
+def print_scores(title: str, scores: dict[str, Any], warning: str | None = None) -> None:
+    say(f"{title} accuracy: {accuracy_with_interval(scores)}" + (f"  [{warning}]" if warning else ""))
+    classical = (
+        f", band power/CSP + LDA {scores['classical_accuracy']:.1%}" if "classical_accuracy" in scores else ""
+    )
+    say(f"  kappa {scores['kappa']:.2f}, chance {scores['chance']:.1%}{classical}")
+    if len(scores["subjects"]) > 1:
+        print_table(
+            [
+                (name, accuracy_with_interval(own), f"kappa {own['kappa']:.2f}")
+                for name, own in scores["subjects"].items()
+            ],
+            "  ",
+        )
+
+
+def warn_if_at_chance(scores: dict[str, Any]) -> None:
+    if not scores["above_chance"]:
+        note(
+            "Warning: this is no better than chance, as far as these trials can tell. Check the labels, channels and offset, or record more."
+        )
+
+
+@contextmanager
+def progress_bar(unit: str) -> Iterator[Callable[[str, int, int, str], None]]:
+    """Yields `update(name, done, total, detail)`. Off a terminal, it writes about ten lines a bar."""
+    if not sys.stderr.isatty():
+
+        def print_sometimes(name: str, done: int, total: int, detail: str) -> None:
+            if done == total or done % max(1, total // 10) == 0:
+                note(f"{name}: {unit} {done}/{total}  {detail}".rstrip())
+
+        yield print_sometimes
+        return
+    from rich import progress
+    from rich.console import Console
+
+    def text(template: str) -> progress.TextColumn:
+        return progress.TextColumn(template, markup=False)
+
+    columns = (
+        text("{task.description}"),
+        progress.BarColumn(20),
+        progress.MofNCompleteColumn(),
+        progress.TimeRemainingColumn(),
+    )
+    with progress.Progress(
+        *columns, text("left  {task.fields[detail]}"), console=Console(stderr=True), speed_estimate_period=600
+    ) as bars:
+        tasks: dict[str, progress.TaskID] = {}
+
+        def update(name: str, done: int, total: int, detail: str) -> None:
+            if name not in tasks:
+                tasks[name] = bars.add_task(printable(name), total=total, completed=done, detail=detail)
+            bars.update(tasks[name], completed=done, detail=detail)
+
+        yield update

@@ -1,0 +1,70 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from eegedge.cli import options as shared
+from eegedge.cli.printing import print_table, progress_bar, say
+from eegedge.errors import EegEdgeError, UsageError, require
+
+
+def command(
+    study: Annotated[
+        str,
+        Argument(
+            help="activations, elu-alpha, grid, training-time, cnn-depth, lstm-depth, subject-weight, per-subject, window-length, or a TOML file."
+        ),
+    ],
+    data: Annotated[list[Path] | None, Argument(help="Files or folders, as for train.")] = None,
+    test: Annotated[list[Path] | None, Option(metavar="DATA", help="Test data; may be repeated.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FOLDER", help="[default: ./sweeps/ and the study's name]")
+    ] = None,
+    epochs: Annotated[int | None, Option(metavar="N", help="In place of the study's.")] = None,
+    seeds: Annotated[int | None, Option(metavar="N", min=1, help="Use the seeds 0 to N-1.")] = None,
+    change: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Fix a setting, or vary it over [a,b].")
+    ] = None,
+    sfreq: shared.Sfreq = None,
+    channels: shared.Channels = None,
+    events: shared.Events = None,
+    jobs: Annotated[
+        int | None, Option(metavar="N", min=1, help="Local processes. [default: one a core]")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
+    show: Annotated[bool, Option("--show", help="Print the study's TOML, to copy and change.")] = False,
+) -> None:
+    """Run a study over several seeds. The same command resumes it."""
+    from eegedge.training.study import parse_change, study_file
+
+    if show:
+        print(study_file(study).read_text(encoding="utf-8"), end="")
+        return
+    if not data:
+        raise UsageError("name the data after the study, like: eegedge sweep activations DATA")
+    require("torch")
+    from eegedge.training.sweep import sweep
+    from eegedge.training.sweep_results import ranked_table
+
+    flags = {"epochs": epochs, "sfreq": sfreq, "channels": channels, "events": events}
+    changes = {key: value for key, value in flags.items() if value is not None} | dict(
+        map(parse_change, change or ())
+    )
+    with progress_bar("run") as update:
+        try:
+            result = sweep(
+                study, data, test, out=out, changes=changes, seeds=list(range(seeds or 0)), jobs=jobs, scheduler=scheduler,
+                on_progress=lambda done, total: update(Path(study).stem, done, total, ""),
+            )  # fmt: skip
+        except KeyboardInterrupt:
+            raise EegEdgeError(
+                "interrupted; the finished runs are kept, and the same command goes on"
+            ) from None
+    print_table(ranked_table(result.study, result.rows))
+    say(f"Report: {result.path / 'report.html'}, with summary.csv and runs.csv beside it.")
+    if not any(row.accuracy("validation") for row in result.rows):
+        raise EegEdgeError(f"every run failed: {result.rows[0].failure}")
+    if result.best:
+        say(f"Export the winner: eegedge export {result.best}")

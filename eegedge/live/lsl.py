@@ -1,0 +1,76 @@
+"""Finding and choosing Lab Streaming Layer streams."""
+
+import logging
+import os
+import time
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from eegedge.errors import EegEdgeError, first_line, require
+from eegedge.text import listing
+
+log = logging.getLogger("eegedge")
+
+SEARCH_SECONDS = 1.0
+CONFIG_FILES = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
+
+
+@cache
+def load_pylsl() -> Any:
+    try:
+        pylsl = require("pylsl")
+    except RuntimeError as error:
+        raise EegEdgeError(
+            f"pylsl cannot load liblsl ({first_line(error)}); install liblsl for this system"
+        ) from error
+    # liblsl chatters on stderr. Given content, it reads no file, so a user's own settings come first.
+    configured = "LSLAPICFG" in os.environ or any(Path(file).expanduser().exists() for file in CONFIG_FILES)
+    if not configured and hasattr(pylsl, "set_config_content"):
+        pylsl.set_config_content("[log]\nlevel = -3\n")
+    return pylsl
+
+
+def describe(info: Any) -> dict[str, Any]:
+    return {
+        "name": info.name(), "type": info.type(), "channels": info.channel_count(), "sfreq": info.nominal_srate(),
+        "source_id": info.source_id(), "host": info.hostname(), "uid": info.uid(),
+    }  # fmt: skip
+
+
+def streams_in_sight(seconds: float = SEARCH_SECONDS) -> list[Any]:
+    found = {info.uid(): info for info in load_pylsl().resolve_streams(seconds)}
+    return sorted(found.values(), key=lambda info: (info.name(), info.source_id()))
+
+
+def is_called(info: Any, wanted: str) -> bool:
+    return wanted in (info.name(), info.source_id(), info.uid())
+
+
+def only_one(matches: list[Any], flag: str) -> Any:
+    if len(matches) > 1:
+        ids = [info.source_id() for info in matches]
+        unique = all(ids) and len(set(ids)) == len(ids)
+        choices = (
+            f"{flag}{i.source_id() if unique else i.uid()} ({i.name()} on {i.hostname()})" for i in matches
+        )
+        raise EegEdgeError(f"{len(matches)} LSL streams match; choose one: {listing(choices)}")
+    return matches[0]
+
+
+def wait_for(what: str, fits: Callable[[Any], bool], seconds: float) -> tuple[list[Any], list[Any]]:
+    """The streams that fit, at least one, and all that are in sight."""
+    deadline, announced = time.monotonic() + seconds, False
+    while True:
+        seen = streams_in_sight()
+        if matches := [info for info in seen if fits(info)]:
+            return matches, seen
+        if time.monotonic() >= deadline:
+            raise EegEdgeError(
+                f"found no {what} in {seconds:g} s (in sight: {listing(info.name() for info in seen)}); "
+                "start the program that sends it, and look with `eegedge streams`"
+            )
+        if not announced:
+            log.warning("Waiting for %s on LSL.", what)
+            announced = True

@@ -1,0 +1,119 @@
+"""A cued recording session: check the signal, then show shuffled cues and save what comes."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+
+from eegedge.data.brainvision_writer import BrainVisionWriter
+from eegedge.data.channels import Montage
+from eegedge.data.recording import Block, Event
+from eegedge.errors import EegEdgeError, UsageError
+from eegedge.live.acquisition import Acquisition
+from eegedge.signal.quality import survey_channels
+from eegedge.text import listing
+
+log = logging.getLogger("eegedge")
+
+CHECK_SECONDS, CHECK_PATIENCE = 2.0, 10.0
+READ_SECONDS = 0.02  # cues are timed to about this
+
+
+@dataclass(frozen=True)
+class Protocol:
+    classes: Sequence[str] = ("left", "right")
+    trials: int = 20
+    """For each class."""
+    cue_seconds: float = 4.0
+    pause_seconds: float = 4.0
+    """Each pause is up to a quarter longer, at random, so that the next cue cannot be foreseen."""
+    seed: int | None = None
+
+    def __post_init__(self) -> None:
+        if not all(self.classes) or len(set(self.classes)) != len(self.classes):
+            raise UsageError("the classes must be different names, like left,right")
+        if self.trials < 1 or not 0 < self.cue_seconds < 3600 or not 0 <= self.pause_seconds < 3600:
+            raise UsageError(
+                "--trials and --cue-seconds must be positive, and --pause-seconds cannot be negative"
+            )
+
+    def schedule(self) -> list[tuple[str, float]]:
+        """Each cue with the pause before it. Shuffled in small balanced blocks, so an early stop is balanced too."""
+        rng, order = np.random.default_rng(self.seed), []
+        for done in range(0, self.trials, 2):
+            block = list(self.classes) * min(2, self.trials - done)
+            order += [block[index] for index in rng.permutation(len(block))]
+        return [(name, self.pause_seconds * rng.uniform(1, 1.25)) for name in order]
+
+
+@dataclass(frozen=True)
+class Prompt:
+    cue: str | None
+    """None in a pause."""
+    done: int
+    total: int
+    stalled: bool = False
+
+
+def next_session_path() -> Path:
+    """Named so that the files sort by time, and all count as one subject."""
+    paths = (Path("data", f"sub-me_ses-{number:03d}.vhdr") for number in count(1))
+    return next(path for path in paths if not path.exists())
+
+
+def check_signal(acquisition: Acquisition, montage: Montage) -> dict[str, str]:
+    """Each channel's verdict on the first seconds."""
+    sfreq, parts = acquisition.source.sfreq, []
+    deadline = acquisition.clock() + CHECK_PATIENCE
+    while acquisition.samples < CHECK_SECONDS * sfreq:
+        try:
+            if acquisition.clock() > deadline:
+                raise EOFError
+            parts += [block.data for block in acquisition.read(round(sfreq / 10))]
+        except EOFError:
+            raise EegEdgeError(
+                f"{acquisition.source.name} sent too little signal to check; is the headset on?"
+            ) from None
+    verdicts = survey_channels(montage(np.concatenate(parts, axis=1, dtype=np.float64)), sfreq)
+    return dict(zip(montage.names, verdicts, strict=True))
+
+
+def require_good_signal(verdicts: dict[str, str]) -> None:
+    if bad := [f"{name} is {verdict}" for name, verdict in verdicts.items() if verdict != "ok"]:
+        raise EegEdgeError(
+            f"the signal is not good enough: {listing(bad)}; reseat those electrodes, leave them out with "
+            "--channels, or record anyway with --no-check"
+        )
+
+
+def record(
+    acquisition: Acquisition, montage: Montage, protocol: Protocol, path: Path, show: Callable[[Prompt], None]
+) -> int:
+    """Returns how many cues were completed. Time is counted in samples, so a stall pauses the protocol."""
+    sfreq, schedule = acquisition.source.sfreq, protocol.schedule()
+    with BrainVisionWriter(path, montage.names, sfreq) as writer:
+
+        def keep(seconds: float, prompt: Prompt) -> None:
+            show(prompt)
+            stop, stalled = writer.samples + round(seconds * sfreq), False
+            while writer.samples < stop:
+                for block in acquisition.read(max(1, round(READ_SECONDS * sfreq))):
+                    writer.write(Block(montage(block.data), (), block.after_gap))
+                if stalled != (stalled := acquisition.stalled):
+                    show(Prompt(prompt.cue, prompt.done, prompt.total, stalled))
+
+        done = 0
+        try:
+            for name, pause in schedule:
+                keep(pause, Prompt(None, done, len(schedule)))
+                cue = Event(writer.samples, name, round(protocol.cue_seconds * sfreq))
+                writer.write(Block(np.empty((len(montage.names), 0)), (cue,)))
+                keep(protocol.cue_seconds, Prompt(name, done, len(schedule)))
+                done += 1
+            keep(min(1.0, protocol.pause_seconds), Prompt(None, done, len(schedule)))
+        except (EOFError, KeyboardInterrupt):
+            log.warning("Stopped early; what was recorded is kept.")
+    return done

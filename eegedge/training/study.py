@@ -1,0 +1,147 @@
+"""A study: a TOML file that says what stays fixed and what varies."""
+
+import hashlib
+import json
+import math
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from eegedge.errors import EegEdgeError, UsageError, check_choice, check_version, first_line
+from eegedge.text import listing
+from eegedge.training.settings import Settings
+
+STUDIES = Path(__file__).with_name("studies")
+STUDY_VERSION = 1
+MOST_RUNS = 100_000
+FIGURES = ("curves", "line", "bars")
+
+
+@dataclass(frozen=True)
+class Task:
+    variant: tuple[Any, ...]
+    """One value for each key of `Study.vary`."""
+    settings: Settings
+    subject: str | None = None
+    """Train and test on this subject alone."""
+
+    @property
+    def name(self) -> str:
+        """Follows from all that decides the result, so a finished run is recognised and never mistaken."""
+        content = json.dumps([self.settings.as_dict(), self.subject], sort_keys=True)
+        return f"{self.settings.model}-seed{self.settings.seed}-{hashlib.blake2b(content.encode(), digest_size=5).hexdigest()}"
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str
+    title: str = ""
+    vary: dict[str, list[Any]] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
+    seeds: Sequence[int] = (0, 1, 2)
+    show: Sequence[str] = ()
+    reported: dict[str, str] = field(default_factory=dict)
+    subject: str | None = None
+    jobs: int | None = None
+    format_version: int = STUDY_VERSION
+
+    def changed(self, changes: Mapping[str, Any]) -> "Study":
+        """A list is varied; any other value is fixed."""
+        vary, settings = dict(self.vary), dict(self.settings)
+        for key, value in changes.items():
+            if key in vary or (isinstance(value, list) and key not in ("band", "channels")):
+                vary[key] = value if isinstance(value, list) else [value]
+            else:
+                settings[key] = value
+        return replace(self, vary=vary, settings=settings)
+
+    def variants(self) -> list[tuple[Any, ...]]:
+        if math.prod(map(len, self.vary.values())) * len(self.seeds) > MOST_RUNS:
+            raise UsageError(f"the study has more than {MOST_RUNS:,} runs; vary fewer values")
+        return list(product(*self.vary.values()))
+
+    def settings_of(self, variant: tuple[Any, ...], seed: int, subjects: Sequence[str] = ()) -> Settings:
+        options = self.settings | dict(zip(self.vary, variant, strict=True)) | {"seed": seed}
+        check_choice("pooling", options.pop("pooling", "pooled"), ("pooled", "per-subject"))
+        if (share := options.pop("subject_share", None)) is not None and subjects:
+            options["subject_weights"] = {self.subject or subjects[0]: share}
+        if "start_from" in options:
+            raise UsageError("a study cannot fine-tune; drop start_from")
+        try:
+            return Settings.of(**options)
+        except TypeError as error:
+            raise UsageError(f"a setting of the study has the wrong type: {first_line(error)}") from error
+
+    def tasks(self, subjects: Sequence[str]) -> list[Task]:
+        """Seed by seed, so that an unfinished sweep already covers every variant."""
+        return [
+            Task(variant, self.settings_of(variant, seed, subjects), subject)
+            for seed in self.seeds
+            for variant in self.variants()
+            for subject in (subjects if "per-subject" in variant else [None])  # type: ignore[list-item]
+        ]
+
+
+def packaged_studies() -> list[str]:
+    return sorted(path.stem for path in STUDIES.glob("*.toml"))
+
+
+def study_file(study: str | Path) -> Path:
+    path = STUDIES / f"{study}.toml" if study in packaged_studies() else Path(study)
+    if not path.is_file():
+        raise UsageError(
+            f"unknown study {str(study)!r}; name a TOML file, or one of {listing(packaged_studies())}"
+        )
+    return path
+
+
+def load_study(study: str | Path) -> Study:
+    path = study_file(study)
+    content = path.read_bytes()
+    try:  # Windows editors add a byte-order mark, and PowerShell's > writes UTF-16
+        table = tomllib.loads(
+            content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        )
+    except ValueError as error:
+        raise EegEdgeError(f"{path} is not valid TOML in UTF-8: {first_line(error)}") from error
+    check_version(str(path), table.get("format_version", STUDY_VERSION), STUDY_VERSION)
+    kinds = {
+        "title": str,
+        "vary": dict,
+        "settings": dict,
+        "seeds": list,
+        "show": list,
+        "reported": dict,
+        "subject": str,
+        "jobs": int,
+    }
+    for key, value in table.items():
+        if key not in {entry.name for entry in fields(Study)} - {"name"} or not isinstance(
+            value, kinds.get(key, int)
+        ):
+            raise EegEdgeError(
+                f"{path}: {key} is unknown or has the wrong type; a study has {listing(kinds)}"
+            )
+    loaded = Study(path.stem, **{"title": path.stem} | table)
+    if not loaded.vary or not all(isinstance(values, list) and values for values in loaded.vary.values()):
+        raise EegEdgeError(f"{path}: [vary] must give each of its settings a list of values")
+    if not loaded.seeds or not all(type(seed) is int for seed in loaded.seeds):
+        raise EegEdgeError(f"{path}: seeds must be a list of whole numbers")
+    for figure in loaded.show:
+        check_choice("figure", figure, FIGURES)
+    return loaded
+
+
+def parse_change(text: str) -> tuple[str, Any]:
+    """`lr=0.01`, `model=eegnet` or `window=[250,500]`."""
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise UsageError(f"--set takes KEY=VALUE, not {text!r}")
+    try:
+        parsed = tomllib.loads(f"value = {value}")["value"]
+    except ValueError:
+        parsed = [item.strip() for item in value[1:-1].split(",")] if value.startswith("[") else value
+    return key.strip().replace("-", "_"), parsed
