@@ -33,7 +33,8 @@ def command(
         print_table([header, *map(_line, report["rows"])])
         say(f"A push takes {report['hop']} new samples to a decision, with the filter and quality check.")
         say(
-            f"Parity is the largest difference from {report['reference']}: logits, or probabilities for a push."
+            f"Parity is the largest difference from {report['reference']}: logits, or probabilities for a "
+            "push."
         )
     if image:
         plot_bench(image, report)

@@ -85,7 +85,8 @@ def _print_online(report: dict[str, Any]) -> None:
     def first(kind: str) -> str:
         found = report[f"first_correct_{kind}"]
         return (
-            f"median {found['median_seconds']:.2f} s after the cue, in {found['share_of_trials']:.0%} of trials"
+            f"median {found['median_seconds']:.2f} s after the cue, in {found['share_of_trials']:.0%} of "
+            "trials"
             if found["seconds"]
             else "never"
         )

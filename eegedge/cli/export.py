@@ -49,7 +49,8 @@ def _describe(path: Path, report: dict[str, Any]) -> None:
             else "not compiled, as there is no C compiler here"
         )
         say(
-            f"{path}: needs about {size(report['flash_bytes'])} of flash and {size(report['ram_bytes'])} of RAM; {tested}"
+            f"{path}: needs about {size(report['flash_bytes'])} of flash and {size(report['ram_bytes'])} "
+            f"of RAM; {tested}"
         )
     elif "float32" in report:
         say(f"{path}: run it with --model {path}")
@@ -60,9 +61,11 @@ def _describe(path: Path, report: dict[str, Any]) -> None:
         print_table([("", "size", "latency", "validation accuracy"), *rows], "  ")
         if (ratio := report["latency_us"] / report["float32"]["latency_us"]) > 1:
             say(
-                f"  int8 is slower than float32 on this machine ({ratio:.1f} times the latency); it saves only size."
+                f"  int8 is slower than float32 on this machine ({ratio:.1f} times the latency); it saves "
+                "only size."
             )
     else:
         say(
-            f"{path}: {size(report['bytes'])}; logits within {report['difference']:.1g} of PyTorch at batch 1, 2 and 37"
+            f"{path}: {size(report['bytes'])}; logits within {report['difference']:.1g} of PyTorch at "
+            "batch 1, 2 and 37"
         )

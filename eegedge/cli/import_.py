@@ -31,5 +31,6 @@ def command(
         classes=shared.names(classes), window=window, out=out,
     )  # fmt: skip
     say(
-        f"Imported {run.metrics['network']} with {run.metrics['parameters']:,} parameters. Next: eegedge export {run.path}"
+        f"Imported {run.metrics['network']} with {run.metrics['parameters']:,} parameters. Next: eegedge "
+        f"export {run.path}"
     )

@@ -57,8 +57,13 @@ def _print_card(card: Any) -> None:
 
     filters = [f"band-pass {card.band[0]:g} to {card.band[1]:g} Hz"] if card.band else []
     caveat = {"test": f"  [{OPTIMISTIC}]"} if card.optimistic else {}
+    options = [f"{name} {value}" for name, value in card.options.items()]
+    scores = [
+        (f"{part.capitalize()} accuracy", accuracy_with_interval(figures) + caveat.get(part, ""))
+        for part, figures in card.accuracy.items()
+    ]
     print_table([
-        ("Network", listing([card.network, f"{card.parameters:,} parameters", *(f"{k} {v}" for k, v in card.options.items())])),
+        ("Network", listing([card.network, f"{card.parameters:,} parameters", *options])),
         ("Channels", listing(card.channels)),
         ("Window", f"{card.window} samples at {card.sfreq:g} Hz, from {card.cue_offset:g} s after the cue"),
         ("Classes", listing(card.classes)),
@@ -66,7 +71,7 @@ def _print_card(card: Any) -> None:
         ("Filter", listing(filters + ([f"notch at {card.notch:g} Hz"] if card.notch else []))),
         ("Scaling", "standardised, inside the graph" if card.scaling else "none"),
         ("Temperature", f"{card.temperature:.2f}, inside the graph"),
-        *((f"{part.capitalize()} accuracy", accuracy_with_interval(s) + caveat.get(part, "")) for part, s in card.accuracy.items()),
+        *scores,
         ("Epoch chosen by", card.selection),
         ("Card version", card.format_version),
         ("Notes", card.notes or "none"),

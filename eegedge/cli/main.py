@@ -78,10 +78,11 @@ def _explain(error: Exception) -> str:
     ):
         return str(missing_extra(package))
     if isinstance(error, OSError):
-        return f"{error.filename or 'input or output failed'}: {error.strerror or error}; check the path, its permissions and the free space"
+        where = error.filename or "input or output failed"
+        return f"{where}: {error.strerror or error}; check the path, its permissions and the free space"
     if isinstance(error, MemoryError) or "out of memory" in str(error) or "allocate memory" in str(error):
         return "out of memory; use fewer channels, a shorter window or a smaller --batch-size"
-    return f"unexpected {type(error).__name__}: {first_line(error)}; set EEGEDGE_DEBUG=1 for details, and report it"
+    return f"unexpected {type(error).__name__}: {first_line(error)}; EEGEDGE_DEBUG=1 shows more"
 
 
 def main() -> None:

@@ -64,7 +64,8 @@ def print_scores(title: str, scores: dict[str, Any], warning: str | None = None)
 def warn_if_at_chance(scores: dict[str, Any]) -> None:
     if not scores["above_chance"]:
         note(
-            "Warning: this is no better than chance, as far as these trials can tell. Check the labels, channels and offset, or record more."
+            "Warning: this is no better than chance, as far as these trials can tell. Check the labels, "
+            "channels and offset, or record more."
         )
 
 

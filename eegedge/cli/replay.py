@@ -29,7 +29,8 @@ def command(
     signal = read_recording(opened).stream() if isinstance(opened, Trials) else opened
     name = name or ("simulated" if file == "demo" else Path(file).stem)
     note(
-        f"Sending {len(signal.channels)} channels at {signal.sfreq:g} Hz as lsl:{name}, and events as {name}-markers."
+        f"Sending {len(signal.channels)} channels at {signal.sfreq:g} Hz as lsl:{name}, and events as "
+        f"{name}-markers."
     )
     with suppress(KeyboardInterrupt):
         note(f"Sent {replay_as_lsl(signal, name, speed, wait, duration)} samples.")

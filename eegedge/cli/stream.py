@@ -1,7 +1,7 @@
 import sys
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -65,6 +65,7 @@ def command(
     master_board: shared.MasterBoard = None,
 ) -> None:
     """Classify a file, the simulator or a live source."""
+    from eegedge.cli.stream_notes import introduce, summarise
     from eegedge.data.brainvision_writer import recording_files
     from eegedge.data.readers.options import ReadOptions
     from eegedge.live import outputs
@@ -93,7 +94,7 @@ def command(
         raise UsageError(
             f"--events names the class {min(unknown)}, but the model has {', '.join(card.classes)}"
         )
-    _introduce(classifier, name)
+    introduce(classifier, name)
     with ExitStack() as stack:
         sinks: list[outputs.Output] = []
 
@@ -125,48 +126,4 @@ def command(
         with suppress(KeyboardInterrupt, BrokenPipeError):  # both are ordinary ways to end
             run_stream(session, card, plan)
     with suppress(BrokenPipeError):
-        _summarise(session.summary(), card, source == DEMO)
-
-
-def _introduce(classifier: Any, source: str) -> None:
-    from eegedge.runtime.card import OPTIMISTIC
-    from eegedge.runtime.model_files import PACKAGED_MODEL
-
-    card = classifier.card
-    origin = "the packaged model" if classifier.path.parent == PACKAGED_MODEL else classifier.path
-    note(
-        f"Model: {origin} ({card.network}, {len(card.channels)} × {card.window} at {card.sfreq:g} Hz), {classifier.backend} back end, hop {classifier.hop}."
-    )
-    if card.notes:
-        note(card.notes)
-    if card.optimistic:
-        note(f"This model's test accuracy is {OPTIMISTIC}.")
-    if classifier.backend == "native" and classifier.hop % card.stride:
-        note(f"A hop that is a multiple of {card.stride} would be faster.")
-    note(f"Source: {source}.")
-
-
-def _summarise(summary: dict[str, Any], card: Any, simulated: bool) -> None:
-    def counted(counts: dict[str, int]) -> str:
-        return ", ".join(f"{count} {name}" for name, count in counts.items()) or "none"
-
-    note(
-        f"{summary['decisions']} decisions from {summary['samples']} samples. Withheld: {counted(summary['withheld'])}. Commands: {counted(summary['commands'])}."
-    )
-    if summary["accuracy"] is not None:
-        note(
-            f"Accuracy{' on simulated data' * simulated}: {summary['accuracy']:.1%} of {summary['judged']} labelled decisions."
-        )
-    if summary["decisions"]:
-        note("Latency: median {p50:.3f} ms, p99 {p99:.3f} ms.".format(**summary["latency_ms"]))
-    elif summary["samples"] < card.window:
-        note(f"The source ended before the first window of {card.window} samples was full.")
-    if summary["missed_cues"]:
-        note(
-            f"{summary['missed_cues']} cues were missed, because their windows met a gap or they came too late."
-        )
-    if source := summary["source"]:
-        note(
-            "Samples: {received} received, {filled} lost. Gaps: {gaps}. Stalls: {stalls}. ".format(**source)
-            + f"Windows skipped: {summary['skipped_windows']}. Lines dropped by slow outputs: {summary['dropped_lines']}."
-        )
+        summarise(session.summary(), card, source == DEMO)

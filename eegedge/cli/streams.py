@@ -20,5 +20,6 @@ def command(
         print_table([list(found[0]), *(list(stream.values()) for stream in found)])
     else:
         say(
-            "No LSL stream is in sight. Start the headset's program, and check that the firewall lets LSL through."
+            "No LSL stream is in sight. Start the headset's program, and check that the firewall lets LSL "
+            "through."
         )

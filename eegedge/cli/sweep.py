@@ -12,7 +12,8 @@ def command(
     study: Annotated[
         str,
         Argument(
-            help="activations, elu-alpha, grid, training-time, cnn-depth, lstm-depth, subject-weight, per-subject, window-length, or a TOML file."
+            help="activations, elu-alpha, grid, training-time, cnn-depth, lstm-depth, subject-weight, "
+            "per-subject, window-length, or a TOML file."
         ),
     ],
     data: Annotated[list[Path] | None, Argument(help="Files or folders, as for train.")] = None,
@@ -52,11 +53,12 @@ def command(
     changes = {key: value for key, value in flags.items() if value is not None} | dict(
         map(parse_change, change or ())
     )
+    name = Path(study).stem
     with progress_bar("run") as update:
         try:
             result = sweep(
-                study, data, test, out=out, changes=changes, seeds=list(range(seeds or 0)), jobs=jobs, scheduler=scheduler,
-                on_progress=lambda done, total: update(Path(study).stem, done, total, ""),
+                study, data, test, out=out, changes=changes, seeds=list(range(seeds or 0)), jobs=jobs,
+                scheduler=scheduler, on_progress=lambda done, total: update(name, done, total, ""),
             )  # fmt: skip
         except KeyboardInterrupt:
             raise EegEdgeError(

@@ -21,7 +21,8 @@ def command(
         Text,
         Option(
             metavar="NAME",
-            help="streamnet (default), eegnet, deepconvnet, shallowconvnet, cnn2, cnn4, cnn5, cnn5-fc2, resnet or crnn.",
+            help="streamnet (default), eegnet, deepconvnet, shallowconvnet, cnn2, cnn4, cnn5, cnn5-fc2, "
+            "resnet or crnn.",
         ),
     ] = None,
     activation: Annotated[Text, Option(metavar="relu|leaky-relu|elu")] = None,
@@ -134,7 +135,8 @@ def _shares(items: list[str] | None) -> dict[str, float] | None:
 def _report(path: Path, metrics: dict[str, Any]) -> None:
     say(
         f"{metrics['network']}: {metrics['parameters']:,} parameters, {metrics['training_trials']} trials, "
-        f"epoch {metrics['best_epoch']} of {metrics['epochs']}, {metrics['seconds']:.1f} s on {metrics['device']}"
+        f"epoch {metrics['best_epoch']} of {metrics['epochs']}, {metrics['seconds']:.1f} s on "
+        f"{metrics['device']}"
     )
     titles = {"validation": "Validation", "cross_validation": "Cross-validated", "test": "Test"}
     parts = [part for part in titles if part in metrics]

@@ -112,15 +112,13 @@ def match_channels(wanted: Sequence[str], available: Sequence[str], by_position:
     if tuple(wanted) == tuple(available):
         return Montage(tuple(wanted), tuple((index, None) for index in range(len(wanted))))
     found = [_resolve(name, available, by_position) for name in wanted]
-    if sources := [source for source in found if source is not None]:
-        if len(sources) == len(wanted):
-            names = (
-                "-".join(available[i] for i in source if i is not None)
-                if re.fullmatch(r"[\d-]+", name)
-                else name
-                for name, source in zip(wanted, sources, strict=True)
-            )
-            return Montage(tuple(names), tuple(sources))
+    sources = [source for source in found if source is not None]
+    if sources and len(sources) == len(wanted):
+        names = (
+            "-".join(available[i] for i in source if i is not None) if re.fullmatch(r"[\d-]+", name) else name
+            for name, source in zip(wanted, sources, strict=True)
+        )
+        return Montage(tuple(names), tuple(sources))
     positions_given = by_position and any(name.isdecimal() for name in wanted)
     nameless = are_unnamed(available) or (not by_position and are_unnamed(wanted))
     if len(wanted) == len(available) and nameless and not positions_given:
@@ -139,7 +137,8 @@ def montage_for(expected: Sequence[str], available: Sequence[str], picks: Sequen
         return Montage(tuple(expected), match_channels(expected, available).sources)
     if len(picks) != len(expected):
         raise EegEdgeError(
-            f"the model expects {len(expected)} channels ({listing(expected)}), but --channels gives {len(picks)}"
+            f"the model expects {len(expected)} channels ({listing(expected)}), but --channels gives "
+            f"{len(picks)}"
         )
     montage = match_channels(picks, available, by_position=True)
     if sorted(map(canonical, picks)) == sorted(map(canonical, expected)):

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -66,7 +67,7 @@ def filter_recording(recording: Recording, sections: Sections) -> Recording:
 def _rest_starts(cues: list[tuple[int, str, int]], offset: int, window: int, step: int) -> list[int]:
     """Windows in the pauses between trials, about as many as there are trials in a class."""
     starts: list[int] = []
-    for (cue, _, duration), (following, _, _) in zip(cues, cues[1:], strict=False):
+    for (cue, _, duration), (following, _, _) in pairwise(cues):
         starts += range(cue + max(duration, offset + window) + max(offset, 0), following - window + 1, step)
     wanted = max(Counter(name for _, name, _ in cues).values())
     picks = np.unique(np.linspace(0, len(starts) - 1, min(wanted, len(starts))).round().astype(int))

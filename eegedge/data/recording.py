@@ -40,7 +40,8 @@ class SignalStream:
     """Columns of the source that are not EEG, and were left out."""
 
     def load(self) -> "Recording":
-        parts, events, gaps, length = [], [], [], 0
+        events: list[Event] = []
+        parts, gaps, length = [], [], 0
         for block in self.blocks:
             if block.after_gap and length:
                 gaps.append(length)

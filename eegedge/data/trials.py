@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -113,5 +114,7 @@ def join_trials(parts: Sequence[Trials]) -> Trials:
         classes = named or tuple(sorted(classes, key=natural_order))
     parts = [part.with_classes(classes) for part in parts]
     per_trial = ("data", "labels", "subjects", "sessions", "positions")
-    joined = {name: np.concatenate([getattr(part, name) for part in parts]) for name in per_trial}
+    joined: dict[str, Any] = {
+        name: np.concatenate([getattr(part, name) for part in parts]) for name in per_trial
+    }
     return replace(parts[0], **joined, filled=sum(part.filled for part in parts))

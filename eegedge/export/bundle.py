@@ -192,7 +192,8 @@ def _write_int8(job: _Job, max_loss: float) -> dict[str, Any]:
     if loss > max_loss + 1e-9:
         raise EegEdgeError(
             f"int8 loses {loss:.1f} points of validation accuracy ({before.validation_accuracy:.1%} to "
-            f"{after.validation_accuracy:.1%}), so nothing was written; allow it with --max-loss {np.ceil(loss):g}"
+            f"{after.validation_accuracy:.1%}), so nothing was written; allow it with --max-loss "
+            f"{np.ceil(loss):g}"
         )
     (job.stage / model_files.INT8).write_bytes(quantised)
     return asdict(after) | {"float32": asdict(before)}

@@ -61,10 +61,10 @@ def plain_export(network: Any, card: Card) -> tuple[Forward, int]:
         torch.onnx.export(
             module,
             (torch.zeros(1, len(card.channels), card.window),),
-            file,
+            file,  # type: ignore[arg-type]
             input_names=["eeg"],
             dynamo=False,
-        )  # type: ignore[arg-type]
+        )
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = 1
     session = onnxruntime.InferenceSession(file.getvalue(), options, providers=["CPUExecutionProvider"])

@@ -34,8 +34,9 @@ def load_pylsl() -> Any:
 
 def describe(info: Any) -> dict[str, Any]:
     return {
-        "name": info.name(), "type": info.type(), "channels": info.channel_count(), "sfreq": info.nominal_srate(),
-        "source_id": info.source_id(), "host": info.hostname(), "uid": info.uid(),
+        "name": info.name(), "type": info.type(), "channels": info.channel_count(),
+        "sfreq": info.nominal_srate(), "source_id": info.source_id(), "host": info.hostname(),
+        "uid": info.uid(),
     }  # fmt: skip
 
 

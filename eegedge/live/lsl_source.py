@@ -83,7 +83,8 @@ class Connection:
             layout = [(i.nominal_srate(), i.channel_format(), _channel_table(i)) for i in (full, known)]
             if layout[0] != layout[1]:
                 raise EegEdgeError(
-                    f"the LSL stream {known.name()} came back with other channels or another rate; start again"
+                    f"the LSL stream {known.name()} came back with other channels or another rate; start "
+                    "again"
                 )
             self.inlet, self.info, self.reconnected, self._resolver = inlet, full, True, None
             return

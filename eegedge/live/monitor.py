@@ -28,7 +28,10 @@ FILES = {
 }
 TRACE_SECONDS, SETTLING_SECONDS, HISTORY_SECONDS = 6, 2, 30
 TRACE_POINTS, TRACED_CHANNELS = 750, 16
-POLICY = "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src data:; frame-ancestors 'none'"
+POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; "
+    "connect-src 'self'; img-src data:; frame-ancestors 'none'"
+)
 
 
 class Monitor(Output):
@@ -76,8 +79,9 @@ class Monitor(Output):
         card, lines, command = self._card, list(self._lines), self._command
         recent = [line for line in lines if line["time"] > lines[-1]["time"] - HISTORY_SECONDS]
         return {
-            "source": self._source, "network": card.network, "classes": card.classes, "threshold": self._threshold,
-            "warning": OPTIMISTIC if card.optimistic else "", "state": self._state if lines else "filling",
+            "source": self._source, "network": card.network, "classes": card.classes,
+            "threshold": self._threshold, "warning": OPTIMISTIC if card.optimistic else "",
+            "state": self._state if lines else "filling",
             "history_seconds": HISTORY_SECONDS, "trace_seconds": TRACE_SECONDS,
             "decisions": [line | {"probabilities": list(line["probabilities"].values())} for line in recent],
             "command": command and {"name": command["command"], "time": command["time"]},

@@ -41,7 +41,7 @@ class Protocol:
             )
 
     def schedule(self) -> list[tuple[str, float]]:
-        """Each cue with the pause before it. Shuffled in small balanced blocks, so an early stop is balanced too."""
+        """Each cue with the pause before it. Shuffled in small blocks, so an early stop is balanced too."""
         rng, order = np.random.default_rng(self.seed), []
         for done in range(0, self.trials, 2):
             block = list(self.classes) * min(2, self.trials - done)

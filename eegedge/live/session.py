@@ -128,7 +128,7 @@ class Session:
         writer: BrainVisionWriter | None = None,
         max_lag: float = MAX_LAG,
     ) -> None:
-        """Classify a live source. Windows that have waited longer than `max_lag` are skipped, bar the newest."""
+        """Classify a live source. Windows older than `max_lag` are skipped, bar the newest."""
         self._acquisition, self._delay, clock = acquisition, conformer.delay, acquisition.clock
         ratio, state = acquisition.source.sfreq / self._card.sfreq, "running"
         began = previous_read = clock()

@@ -91,7 +91,8 @@ class StdinSource:
         if self._ended and not self._held:
             raise EOFError
         lines, self._held = self._held or self._lines(timeout), []
-        rows, markers, dialect = [], [], self._dialect
+        rows: list[list[str]] = []
+        markers, dialect = [], self._dialect
         for row in (
             split_cells(line, self._layout.delimiter) for line in lines if not line.startswith(COMMENT_MARKS)
         ):

@@ -55,15 +55,15 @@ def run_stream(session: Session, card: Card, plan: StreamPlan) -> None:
     keep = (*card.channels, *(plan.channels or ()))
     reading = replace(plan.options.reading, keep=keep, assumed_sfreq=card.sfreq)
     duration = plan.duration or (DEMO_SECONDS if plan.source == DEMO else math.inf)
+    writer = None
     with ExitStack() as stack:
         if is_live(plan.source):
             live = stack.enter_context(
                 closing(open_live(plan.source, replace(plan.options, reading=reading)))
             )
             conformer = Conformer(_montage(card, live.channels, plan), live.sfreq, card.sfreq)
-            writer = plan.save and stack.enter_context(
-                BrainVisionWriter(plan.save, live.channels, live.sfreq)
-            )
+            if plan.save:
+                writer = stack.enter_context(BrainVisionWriter(plan.save, live.channels, live.sfreq))
             log.info("Reading %s: %d channels at %g Hz.", live.name, len(live.channels), live.sfreq)
             session.follow(Acquisition(live), conformer, duration, writer, plan.max_lag)
             return
@@ -75,9 +75,8 @@ def run_stream(session: Session, card: Card, plan: StreamPlan) -> None:
             return
         conformer = Conformer(_montage(card, opened.channels, plan), opened.sfreq, card.sfreq)
         comment = "Simulated EEG" if plan.source == DEMO else ""
-        writer = plan.save and stack.enter_context(
-            BrainVisionWriter(plan.save, opened.channels, opened.sfreq, comment)
-        )
+        if plan.save:
+            writer = stack.enter_context(BrainVisionWriter(plan.save, opened.channels, opened.sfreq, comment))
         session.replay(opened, conformer, plan.speed, duration, writer)
 
 

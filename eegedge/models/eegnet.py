@@ -37,7 +37,7 @@ class EEGNet(Network):
         filters, biases = (
             values.repeat_interleave(2, 0) for values in normalised_filters(scaled, temporal, norm)
         )
-        mixing = spatial.weight[:, 0, :, 0]
+        mixing = spatial.get_parameter("weight")[:, 0, :, 0]
         bias = biases * mixing.sum(1)
         if self.shape.channels <= MOST_CHANNELS_FOLDED:
             maps = convolve_channels_last(scaled, mixing[:, :, None] * filters[:, None], bias, 25)

@@ -93,7 +93,7 @@ def _read_tensor(tensor: Message) -> np.ndarray:
 
 
 def _along_time(attributes: dict[str, Any], name: str, default: list[int] | None = None) -> int:
-    across, along = attributes.get(name, default)
+    across, along = attributes[name] if default is None else attributes.get(name, default)
     if across != 1:
         raise NotCovered("a layer works across rows")
     return int(along)

@@ -102,7 +102,7 @@ class CausalFilter:
             return
         if self._state is None:
             self._state = self._settled_state(samples[:, 0])
-        (sos_filter or _sos_filter_without_c)(self._sections, self._state, samples)
+        (_sos_filter_without_c if sos_filter is None else sos_filter)(self._sections, self._state, samples)
 
     def _settled_state(self, level: np.ndarray) -> np.ndarray:
         state = np.empty((len(level), len(self._sections), 2))

@@ -51,7 +51,7 @@ def identified(card: Card, weights: dict[str, np.ndarray]) -> Card:
 @torch.no_grad()
 def _scale_logits(network: Network, factor: float) -> None:
     for parameter in network.head[-1].parameters():
-        parameter *= factor
+        parameter.mul_(factor)
 
 
 def new_network(
@@ -72,7 +72,8 @@ def new_network(
             network.scaling.fit(torch.from_numpy(windows.data))
     scaling = {"mean": network.scaling.mean.flatten().tolist(), "std": network.scaling.std.flatten().tolist()}
     card = Card(
-        settings.model, spec.channels, spec.sfreq, spec.window, spec.classes, QualityLimits.fit(windows.data, spec.sfreq),
+        settings.model, spec.channels, spec.sfreq, spec.window, spec.classes,
+        QualityLimits.fit(windows.data, spec.sfreq),
         options=options, scaling=(base[0].scaling if base else scaling if recipe.standardise else None),
         filter_sos=spec.sections, band=data.band, notch=data.notch, cue_offset=spec.offset / spec.sfreq,
         events=dict(spec.events), rest_class=spec.rest, parameters=network.parameter_count,

@@ -220,7 +220,8 @@ def import_checkpoint(
     class_names = _names("classes", classes, tuple(str(number + 1) for number in range(len(head))))
     if sfreq is None:
         log.warning(
-            "A checkpoint states no rate: assuming 125 Hz, as in BCI Competition IIIb. Set another with --sfreq."
+            "A checkpoint states no rate: assuming 125 Hz, as in BCI Competition IIIb. Set another with "
+            "--sfreq."
         )
     if window is None and length != COURSE_WINDOW:
         log.warning(
@@ -229,7 +230,8 @@ def import_checkpoint(
     weights = as_arrays(network.state_dict())
     card = Card(
         name, channel_names, rate, length, class_names, QualityLimits.unfitted(channel_count, rate), options,
-        parameters=network.parameter_count, selection="unknown", notes=f"Imported from {path.name}; accuracy not measured.",
+        parameters=network.parameter_count, selection="unknown",
+        notes=f"Imported from {path.name}; accuracy not measured.",
     )  # fmt: skip
     return _write_run(identified(card, weights), weights, path, out)
 

@@ -4,6 +4,7 @@ import bisect
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from os import PathLike
 from typing import Any
 
@@ -109,7 +110,7 @@ def _report(replays: list[Replay], spec: InputSpec, classifier: StreamClassifier
     known = [
         outcome for outcome in outcomes if outcome.truth is not None and outcome.decision.label is not None
     ]
-    periods = [b.start - a.start for (r, a), (s, b) in zip(tasks, tasks[1:], strict=False) if r is s]
+    periods = [b.start - a.start for (r, a), (s, b) in pairwise(tasks) if r is s]
     trial_seconds = float(np.median(periods) if periods else trained_at) / spec.sfreq
     return {
         "accuracy": correct / len(judged),
@@ -152,8 +153,8 @@ def _accuracy_by_time(tasks: list[tuple[Replay, Cue]], spec: InputSpec, hop: int
         if 2 * len(pairs) >= len(tasks):  # a time that few trials reach says little
             since, right = np.array(pairs).T
             points.append({
-                "seconds": float(since.mean() / spec.sfreq), "accuracy": float(right.mean()), "trials": len(pairs),
-                "interval": metrics.wilson_interval(int(right.sum()), len(pairs)),
+                "seconds": float(since.mean() / spec.sfreq), "accuracy": float(right.mean()),
+                "trials": len(pairs), "interval": metrics.wilson_interval(int(right.sum()), len(pairs)),
             })  # fmt: skip
     return points
 

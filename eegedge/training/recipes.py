@@ -77,9 +77,9 @@ class Recipe:
 
 
 _DEFAULT = Recipe(
-    epochs=30, fewest_steps=300, optimizer="adamw", lr=5e-3, weight_decay=0.05, schedule="one-cycle", warmup=0.15,
-    standardise=True, crop=0.75, shift=0.5, segments=3, mixup=0.2, sign_flip=True, latest_day_weight=2.0,
-    select_by="loss", select_after=0.8,
+    epochs=30, fewest_steps=300, optimizer="adamw", lr=5e-3, weight_decay=0.05, schedule="one-cycle",
+    warmup=0.15, standardise=True, crop=0.75, shift=0.5, segments=3, mixup=0.2, sign_flip=True,
+    latest_day_weight=2.0, select_by="loss", select_after=0.8,
 )  # fmt: skip
 RECIPES = {
     "default": _DEFAULT,
@@ -113,5 +113,5 @@ FOR_NETWORK: dict[str, dict[str, dict[str, Any]]] = {
 
 def recipe_for(name: str, network: str, changes: dict[str, Any]) -> Recipe:
     check_choice("recipe", name, RECIPES)
-    exact_epochs = {"fewest_steps": 0} if "epochs" in changes else {}
+    exact_epochs: dict[str, Any] = {"fewest_steps": 0} if "epochs" in changes else {}
     return replace(RECIPES[name], **FOR_NETWORK.get(name, {}).get(network, {}) | exact_epochs | changes)

@@ -32,7 +32,8 @@ class Task:
     def name(self) -> str:
         """Follows from all that decides the result, so a finished run is recognised and never mistaken."""
         content = json.dumps([self.settings.as_dict(), self.subject], sort_keys=True)
-        return f"{self.settings.model}-seed{self.settings.seed}-{hashlib.blake2b(content.encode(), digest_size=5).hexdigest()}"
+        digest = hashlib.blake2b(content.encode(), digest_size=5).hexdigest()
+        return f"{self.settings.model}-seed{self.settings.seed}-{digest}"
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,8 @@ def load_study(study: str | Path) -> Study:
             raise EegEdgeError(
                 f"{path}: {key} is unknown or has the wrong type; a study has {listing(kinds)}"
             )
-    loaded = Study(path.stem, **{"title": path.stem} | table)
+    table.setdefault("title", path.stem)
+    loaded = Study(path.stem, **table)
     if not loaded.vary or not all(isinstance(values, list) and values for values in loaded.vary.values()):
         raise EegEdgeError(f"{path}: [vary] must give each of its settings a list of values")
     if not loaded.seeds or not all(type(seed) is int for seed in loaded.seeds):

@@ -17,9 +17,11 @@ from eegedge.training.sweep_results import Row, ranked_table, spread
 
 RUN_COLUMNS = ("validation_accuracy", "test_accuracy", "selection", "best_epoch", "parameters", "seconds")
 STYLE = """
-body { max-width: 1050px; margin: 2em auto; padding: 0 1em; font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff }
+body { max-width: 1050px; margin: 2em auto; padding: 0 1em }
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums } img { max-width: 100% }
-th, td { padding: .3em .8em; border-bottom: 1px solid #dde2ea; text-align: left } th { vertical-align: bottom }
+th, td { padding: .3em .8em; border-bottom: 1px solid #dde2ea; text-align: left }
+th { vertical-align: bottom }
 tbody tr:first-child { background: #e9f5ee } code { background: #f0f2f6; padding: .1em .3em }
 """
 
@@ -76,7 +78,8 @@ def _page(folder: Path, study: Study, rows: list[Row]) -> str:
 
     fixed = ", ".join(f"{key} = {value}" for key, value in study.settings.items()) or "the defaults"
     images = "".join(
-        f'<h2>{escape(caption)}</h2>\n<img alt="{escape(caption)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">\n'
+        f'<h2>{escape(caption)}</h2>\n<img alt="{escape(caption)}" '
+        f'src="data:image/png;base64,{base64.b64encode(png).decode()}">\n'
         for caption, png in draw_figures(study, rows).items()
     )
     return (
@@ -84,6 +87,8 @@ def _page(folder: Path, study: Study, rows: list[Row]) -> str:
         f"<style>{STYLE}</style>\n<h1>{escape(study.title)}</h1>\n"
         f"<p>Fixed: {escape(fixed)}. Seeds: {len(study.seeds)}; figures are their mean ± standard deviation. "
         "The ranking uses validation accuracy alone.</p>\n"
-        f"<table>\n<thead>{cells('th', head)}</thead>\n<tbody>{''.join(cells('td', line) for line in body)}</tbody></table>\n"
-        f"<p>Export the winner with <code>eegedge export {escape(str(folder / 'best'))}</code>.</p>\n{images}</html>\n"
+        f"<table>\n<thead>{cells('th', head)}</thead>\n"
+        f"<tbody>{''.join(cells('td', line) for line in body)}</tbody></table>\n"
+        "<p>Export the winner with <code>eegedge export "
+        f"{escape(str(folder / 'best'))}</code>.</p>\n{images}</html>\n"
     )

@@ -57,7 +57,8 @@ def _naming(path: Path) -> Iterator[None]:
     except Exception as error:  # the libraries behind the readers raise every kind on damaged bytes
         kind = suffix_of(path).lstrip(".").upper() or "text"
         raise EegEdgeError(
-            f"{path}: cannot be read as {kind}; it is damaged, cut short or of another format ({first_line(error)})"
+            f"{path}: cannot be read as {kind}; it is damaged, cut short or of another format "
+            f"({first_line(error)})"
         ) from error
 
 

@@ -1,6 +1,7 @@
 """Events from a marker column or a trigger channel."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -18,15 +19,13 @@ NO_MARKER = ("", "0", "nan", "none", "null", "n/a")
 def marker_text(value: Any) -> str:
     """A marker as a label; empty if there is none. `2`, `2.0` and `2,0` are one label."""
     text = label_text(value)
-    try:
+    with suppress(ValueError):
         text = label_text(float(text.replace(",", ".")))
-    except ValueError:
-        pass  # text stays as it is
     return "" if text.lower() in NO_MARKER else text
 
 
 class LevelEvents:
-    """One event at each change to a value that is neither empty nor zero, for pulses and held levels alike."""
+    """One event at each change to a value other than empty or zero: pulses and held levels alike."""
 
     def __init__(self, count_initial: bool = True) -> None:
         self._previous: str | None = "" if count_initial else None

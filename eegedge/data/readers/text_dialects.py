@@ -56,7 +56,8 @@ BRAINFLOW_BOARDS = {
     35: Board(1, 32, 512.0),  # FreeEEG32
 }
 STATED_RATE = re.compile(
-    r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bfs|\bsfreq|\bsrate)[\s\"]*(?:[(\[]hz[)\]])?[\s\"]*[:=,;\t][\s\"]*(\d+(?:[.,]\d+)?)(\s*khz)?",
+    r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bfs|\bsfreq|\bsrate)"
+    r"[\s\"]*(?:[(\[]hz[)\]])?[\s\"]*[:=,;\t][\s\"]*(\d+(?:[.,]\d+)?)(\s*khz)?",
     re.IGNORECASE,
 )
 CLOCK_NAME = re.compile(
@@ -230,7 +231,8 @@ def plain(layout: Layout) -> Dialect:
     return Dialect(
         "muse-lsl" if names[:5] == ["timestamps", *MUSE] else "CSV", names, eeg, _stated_rate(layout),
         DEVICE_RATES.get(electrodes), counter, clock,
-        tuple(index for index, name in enumerate(names) if MARKER_NAME.fullmatch(name)), _ticked_markers(names),
+        tuple(index for index, name in enumerate(names) if MARKER_NAME.fullmatch(name)),
+        _ticked_markers(names),
     )  # fmt: skip
 
 

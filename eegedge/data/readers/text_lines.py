@@ -45,7 +45,7 @@ def _encoding(head: bytes) -> str:
 
 def _open_bytes(path: Path, stack: ExitStack) -> IO[bytes]:
     if path.suffix.lower() == ".gz":
-        return stack.enter_context(gzip.open(path))  # type: ignore[return-value]
+        return stack.enter_context(gzip.open(path))  # type: ignore[arg-type]
     if path.suffix.lower() != ".zip":
         return stack.enter_context(path.open("rb"))
     archive = stack.enter_context(zipfile.ZipFile(path))
