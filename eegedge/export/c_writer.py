@@ -21,8 +21,8 @@ from eegedge.signal.quality import QUALITIES
 ENGINE_FILES = ("ee_engine.h", "ee_engine.c", "ee_signal.c", "ee_vector.inc", "ee_kernels.inc")
 TEMPLATES = Path(__file__).with_name("c_templates")
 SELF_TEST_DECISIONS = 4
-# For a 32-bit ARM at -O2: the engine with the parts of libm and libgcc that it uses, and `ee_state`.
-CODE_BYTES, STATE_BYTES = 11 * 1024, 640
+# For a 32-bit ARM at -O2: the engine with the parts of libm and libgcc that it uses, and their state.
+CODE_BYTES, STATE_BYTES = 11 * 1024, 768
 
 
 @dataclass(frozen=True)

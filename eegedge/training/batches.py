@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from itertools import pairwise
 
 import numpy as np
 import torch
@@ -75,29 +74,15 @@ class Batches:
         )
         odds = np.where(_is_latest_day(trials), recipe.latest_day_weight, 1.0)
         self._odds = None if np.ptp(odds) == 0 else odds / odds.sum()
-        # Trials of one subject and class lie together in `_kin`, to pick partners from.
-        kinds = np.unique(trials.subjects, return_inverse=True)[1] * len(trials.classes) + trials.labels
-        _, kind, sizes = np.unique(kinds, return_inverse=True, return_counts=True)
-        self._kin, self._kin_start, self._kin_count = (
-            np.argsort(kind, kind="stable"),
-            (sizes.cumsum() - sizes)[kind],
-            sizes[kind],
-        )
 
     def epoch(self, rng: np.random.Generator) -> Iterator[tuple[torch.Tensor, torch.Tensor, torch.Tensor]]:
         """Windows, soft targets and loss weights. Indices go to the device once an epoch."""
         count, size = len(self._data), self._recipe.batch_size
         order = rng.permutation(count) if self._odds is None else rng.choice(count, count, p=self._odds)
-        picks = rng.integers(self._kin_count[order], size=(self._recipe.segments - 1, count))
-        sources = torch.as_tensor(np.vstack([order, self._kin[self._kin_start[order] + picks]])).to(
-            self._device
-        )
-        for step in range(self.steps):
-            rows = sources[:, step * size : (step + 1) * size]
+        for rows in torch.as_tensor(order).to(self._device).split(size)[: self.steps]:
             start = int(rng.integers(self._starts[0], self._starts[1] + 1))
-            edges = np.linspace(start, start + self._length, len(rows) + 1).astype(int).tolist()
-            pieces = [self._data[:, :, a:b][row] for row, (a, b) in zip(rows, pairwise(edges), strict=True)]
-            yield self._disturbed(torch.cat(pieces, dim=2), self._targets[rows[0]], self._weights[rows[0]])
+            windows = self._data[:, :, start : start + self._length][rows]
+            yield self._disturbed(windows, self._targets[rows], self._weights[rows])
 
     def _disturbed(
         self, windows: torch.Tensor, targets: torch.Tensor, weights: torch.Tensor

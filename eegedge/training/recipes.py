@@ -34,8 +34,6 @@ class Recipe:
     """The share of the window that a network with a time average sees in each step."""
     shift: float = 0.0
     """Seconds by which the window may move, where the trials are longer than it."""
-    segments: int = 1
-    """Each training trial is joined from this many pieces of same-class trials."""
     mixup: float = 0.0
     sign_flip: bool = False
     latest_day_weight: float = 1.0
@@ -50,7 +48,7 @@ class Recipe:
         check_choice("schedule", self.schedule, SCHEDULES)
         check_choice("initialisation", self.init, INITIALISATIONS)
         check_choice("selection measure", self.select_by, ("accuracy", "loss"))
-        for name in ("epochs", "batch_size", "lr", "step_epochs", "segments", "crop", "latest_day_weight"):
+        for name in ("epochs", "batch_size", "lr", "step_epochs", "crop", "latest_day_weight"):
             if not 0 < getattr(self, name) < math.inf:
                 raise UsageError(f"{name.replace('_', '-')} must be positive, not {getattr(self, name)}")
         for name in ("weight_decay", "shift"):
@@ -77,8 +75,8 @@ class Recipe:
 
 
 _DEFAULT = Recipe(
-    epochs=30, fewest_steps=300, optimizer="adamw", lr=5e-3, weight_decay=0.05, schedule="one-cycle",
-    warmup=0.15, standardise=True, crop=0.75, shift=0.5, segments=3, mixup=0.2, sign_flip=True,
+    epochs=20, fewest_steps=300, optimizer="adamw", lr=5e-3, weight_decay=0.05, schedule="one-cycle",
+    warmup=0.15, standardise=True, crop=0.75, shift=0.5, mixup=0.2, sign_flip=True,
     latest_day_weight=2.0, select_by="loss", select_after=0.8,
 )  # fmt: skip
 RECIPES = {
@@ -92,7 +90,7 @@ RECIPES = {
 }
 
 _SGD = {"optimizer": "sgd", "lr": 8e-4, "weight_decay": 0.1}
-_LARGE = {"lr": 1e-3}
+_LARGE = {"lr": 1e-3, "epochs": 30}
 # Where a network's own recipe differs: for `reference`, as its figures were reported.
 FOR_NETWORK: dict[str, dict[str, dict[str, Any]]] = {
     "reference": {

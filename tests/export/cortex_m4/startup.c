@@ -1,0 +1,26 @@
+/* Just enough to run main() on QEMU's mps2-an386, a Cortex-M4F, with output through semihosting. */
+#include <stdint.h>
+#include <stdlib.h>
+
+extern uint32_t bss_start, bss_end, stack_top;
+extern int main(void);
+extern void initialise_monitor_handles(void);
+
+void _fini(void) {}
+
+void reset(void)
+{
+    uint32_t *word;
+    *(volatile uint32_t *)0xE000ED88 |= 0xFu << 20; /* switch the FPU on */
+    __asm__ volatile("dsb\n isb");
+    for (word = &bss_start; word < &bss_end; word++) *word = 0;
+    initialise_monitor_handles();
+    exit(main());
+}
+
+static void fault(void) { _Exit(3); }
+
+__attribute__((section(".vectors"), used)) static const struct {
+    uint32_t *stack;
+    void (*handlers[3])(void);
+} vectors = {&stack_top, {reset, fault, fault}};

@@ -1,0 +1,33 @@
+"""A headset's program, for tests: plain pylsl, sending simulated EEG in half-second bursts."""
+
+import argparse
+import time
+
+import numpy as np
+import pylsl
+
+from eegedge.data.simulate import simulated_recording
+
+parser = argparse.ArgumentParser()
+parser.add_argument("--id", default="cap-1")
+parser.add_argument("--clock", choices=["lsl", "unix"], default="lsl")
+parser.add_argument("--lose", type=int, default=-1, help="the burst that is lost")
+parser.add_argument("--speed", type=float, default=8)
+options = parser.parse_args()
+
+info = pylsl.StreamInfo("Cap", "EEG", 3, 250, "double64", options.id)
+channels = info.desc().append_child("channels")
+for label, unit in (("EEG C4", "millivolts"), ("AccX", "g"), ("c3", "microvolts")):
+    channel = channels.append_child("channel")
+    channel.append_child_value("label", label)
+    channel.append_child_value("unit", unit)
+outlet = pylsl.StreamOutlet(info)
+c3, c4 = simulated_recording(2, seed=7).data
+frames, rng = np.stack([c4 / 1000, 0 * c3, c3], axis=1), np.random.default_rng(0)
+outlet.wait_for_consumers(60)
+began = time.time() if options.clock == "unix" else pylsl.local_clock()
+for number, burst in enumerate(np.split(frames, len(frames) // 125)):
+    time.sleep(0.5 / options.speed)
+    if number != options.lose:
+        outlet.push_chunk(burst, (began + 0.5 * number + rng.normal(0, 2e-3, 125)).tolist())
+time.sleep(120)
