@@ -43,7 +43,8 @@ def whole_window(layers, x):
         else:
             below, above, parameter = np.minimum(x, 0), np.maximum(x, 0), layer.parameter
             x = {
-                "relu": above, "leaky-relu": above + parameter * below, "elu": above + parameter * np.expm1(below),
+                "relu": above, "leaky-relu": above + parameter * below,
+                "elu": above + parameter * np.expm1(below),
                 "square": x * x, "log": np.log(np.maximum(x, parameter)),
             }[layer.function]  # fmt: skip
     return x

@@ -129,7 +129,7 @@ def _shares(items: list[str] | None) -> dict[str, float] | None:
     try:
         return {item.rpartition("=")[0]: float(item.rpartition("=")[2]) for item in items} if items else None
     except ValueError:
-        raise UsageError("--subject-weight takes NAME=SHARE, like B01=0.5") from None
+        raise UsageError("--subject-weight takes NAME=SHARE, like 4=0.5") from None
 
 
 def _report(path: Path, metrics: dict[str, Any]) -> None:

@@ -14,10 +14,10 @@ from eegedge.errors import EegEdgeError
 from eegedge.models.base import Log, Network, Options, Shape, Square, TimeAverage
 
 FILTERS, HIDDEN = 32, 64
-FILTER_SECONDS, STEP_SECONDS, POOL_SECONDS = 0.16, 0.016, 0.128
-COSINES = 15  # for each filter: enough for 0 to 44 Hz, whatever the rate
+FILTER_SECONDS, STEP_SECONDS, POOL_SECONDS = 0.112, 0.016, 0.128
+COSINES = 10  # for each filter: enough for 0 to 40 Hz, whatever the rate
 LOWEST_HZ, HIGHEST_HZ = 6.0, 30.0
-POWER_FLOOR = 0.1  # of the standardised signal; deeper troughs are mostly noise
+POWER_FLOOR = 0.3  # of the standardised signal; deeper troughs are mostly noise
 MOST_CHANNELS_FILTERED_APART = 3
 
 
@@ -67,6 +67,6 @@ class StreamNet(Network):
             *(*front, bank, Square(), nn.AvgPool1d(round(POOL_SECONDS * shape.sfreq / bank.stride))),
             *(Log(POWER_FLOOR), nn.BatchNorm1d(FILTERS)),
             *(nn.Conv1d(FILTERS, HIDDEN, 3), nn.BatchNorm1d(HIDDEN), options.act("relu")),
-            *(TimeAverage(), options.drop(0.25)),
+            *(TimeAverage(), options.drop(0.5)),
         ]
         super().__init__(shape, layers)

@@ -87,8 +87,8 @@ class ClockGaps:
                 margin = max(self._jitter, 0.6 * np.ptp(past), 2 * period)
                 if self._chunks_to_trust and len(past) < self._sfreq:
                     margin = max(margin, 1.0)  # the size of the bursts is not known yet
-                lost = future.min() - past.min()
-                if future[0] - past.max() <= margin or lost <= margin:
+                # Each of the two can overstate the loss: by a burst's unseen rest, or by a late delivery.
+                if (lost := min(future.min() - past.min(), future[0] - past.max())) <= margin:
                     continue
             gaps.append((index - first, max(1, round(lost * self._sfreq))))
             since = index

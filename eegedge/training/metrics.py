@@ -68,7 +68,7 @@ def fit_temperature(logits: np.ndarray, labels: np.ndarray) -> float:
     """
     count, classes = logits.shape
     targets = (np.eye(classes)[labels] * count + 1) / (count + classes)
-    candidates = np.geomspace(0.4, 20, 120)
+    candidates = np.geomspace(0.25, 20, 150)
     losses = [-(targets * log_softmax(logits.astype(np.float64) / t)).sum() for t in candidates]
     return float(candidates[np.argmin(losses)])
 

@@ -76,7 +76,7 @@ class Recipe:
 
 _DEFAULT = Recipe(
     epochs=20, fewest_steps=300, optimizer="adamw", lr=5e-3, weight_decay=0.05, schedule="one-cycle",
-    warmup=0.15, standardise=True, crop=0.75, shift=0.5, mixup=0.2, sign_flip=True,
+    warmup=0.15, standardise=True, crop=0.9, shift=0.5, mixup=0.5, sign_flip=True,
     latest_day_weight=2.0, select_by="loss", select_after=0.8,
 )  # fmt: skip
 RECIPES = {

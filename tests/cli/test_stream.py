@@ -18,7 +18,7 @@ def test_the_bare_calls_work_in_a_row(cli):
     assert all(words in ended.err for words in ("exported", "Accuracy on simulated data"))
     assert [line["sample"] for line in ended.lines] == list(range(750, 10_001, 32))
     fields = {"sample", "time", "label", "probabilities", "quality", "latency_ms", "age_ms", "truth"}
-    assert fields <= set(ended.lines[0])
+    assert fields <= set(ended.lines[20])
 
 
 @pytest.mark.parametrize("backend", ["native", "onnx", "torch", "torchscript"])

@@ -27,22 +27,50 @@ OPENBCI_NAMES = ", ".join(
     ["Sample Index", *(f"EXG Channel {n}" for n in range(8)), "Accel Channel 0", "Timestamp"]
 )
 PROGRAMS = {
-    "OpenBCI old": (8, 250, table(OPENBCI[::2], lambda n, v: [n % 256, *v, 0.0, 0.1, 1.0, "12:00:00.000"], ", ")),
-    "OpenBCI new": (8, 250, table([*OPENBCI, OPENBCI_NAMES], lambda n, v: [n % 256, *v, 0.1, arrival(n)], ", ")),
+    "OpenBCI old": (
+        8,
+        250,
+        table(OPENBCI[::2], lambda n, v: [n % 256, *v, 0.0, 0.1, 1.0, "12:00:00.000"], ", "),
+    ),
+    "OpenBCI new": (
+        8,
+        250,
+        table([*OPENBCI, OPENBCI_NAMES], lambda n, v: [n % 256, *v, 0.1, arrival(n)], ", "),
+    ),
     "BrainFlow": (8, 250, table([], lambda n, v: [n % 256, *v, *[0] * 13, arrival(n), 0], "\t")),
-    "muse-lsl": (4, 256, table([",".join(["timestamps", *MUSE, "Right AUX"])], lambda n, v: [arrival(n), *v[:5]])),
-    "Mind Monitor": (4, 256, table(
-        [",".join(["TimeStamp", "Delta_TP9", *(f"RAW_{name}" for name in MUSE), "Battery", "Elements"])],
-        lambda n, v: [f"2024-01-01 10:00:{n / 256:06.3f}", 0.5, *v[:4], 80],
-    )),
-    "Emotiv": (2, 128, table(
-        ["title:x, sampling rate:eeg_128;mot_64", "Timestamp,EEG.Counter,EEG.AF3,EEG.F7,EEG.Battery,CQ.AF3"],
-        lambda n, v: [arrival(n), n % 128, *v[:2], 4, 4],
-    )),
-    "OpenViBE": (2, 250, table(
-        ["Time:250Hz,Epoch,1,2,Event Id,Event Date,Event Duration"], lambda n, v: [n / 250, n // 32, *v[:2], "", "", ""]
-    )),
-}  # fmt: skip
+    "muse-lsl": (
+        4,
+        256,
+        table([",".join(["timestamps", *MUSE, "Right AUX"])], lambda n, v: [arrival(n), *v[:5]]),
+    ),
+    "Mind Monitor": (
+        4,
+        256,
+        table(
+            [",".join(["TimeStamp", "Delta_TP9", *(f"RAW_{name}" for name in MUSE), "Battery", "Elements"])],
+            lambda n, v: [f"2024-01-01 10:00:{n / 256:06.3f}", 0.5, *v[:4], 80],
+        ),
+    ),
+    "Emotiv": (
+        2,
+        128,
+        table(
+            [
+                "title:x, sampling rate:eeg_128;mot_64",
+                "Timestamp,EEG.Counter,EEG.AF3,EEG.F7,EEG.Battery,CQ.AF3",
+            ],
+            lambda n, v: [arrival(n), n % 128, *v[:2], 4, 4],
+        ),
+    ),
+    "OpenViBE": (
+        2,
+        250,
+        table(
+            ["Time:250Hz,Epoch,1,2,Event Id,Event Date,Event Duration"],
+            lambda n, v: [n / 250, n // 32, *v[:2], "", "", ""],
+        ),
+    ),
+}
 
 
 def read(tmp_path, content, name="eeg.csv", **options):

@@ -15,7 +15,8 @@ OLD_PACKAGES = os.environ.get("EEGEDGE_OLD_ONNXRUNTIME")
 PROGRAM = """
 import json, sys, numpy, onnxruntime
 ramp = numpy.sin(numpy.arange(3000, dtype="float32")).reshape(2, 2, 750)
-print(json.dumps([onnxruntime.__version__, onnxruntime.InferenceSession(sys.argv[1]).run(None, {"eeg": ramp})[0].tolist()]))
+(logits,) = onnxruntime.InferenceSession(sys.argv[1]).run(None, {"eeg": ramp})
+print(json.dumps([onnxruntime.__version__, logits.tolist()]))
 """
 
 

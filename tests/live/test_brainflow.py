@@ -45,8 +45,8 @@ def test_record_train_export_stream(cli):
     cues = [name.removeprefix("Comment/") for name in raw.annotations.description]
     assert (raw.ch_names, sorted(cues)) == (["C3", "C4"], ["left"] * 4 + ["right"] * 4)
     assert cues != sorted(cues)
-    assert cli("train", "--model", "shallowconvnet", "--offset", 0, "--window", 100, "--epochs", 1, "--validation", 0,
-               "--select", "last").status == 0  # fmt: skip
+    short = ("--model", "shallowconvnet", "--offset", 0, "--window", 100, "--epochs", 1)
+    assert cli("train", *short, "--validation", 0, "--select", "last").status == 0
     assert cli("export").status == 0
     assert run_process("stream", "--source", "brainflow:synthetic", "--duration", 1, "--json").lines
     assert run_process("record", "data/sub-me_ses-001.vhdr", *QUICK_CUES).status == 1

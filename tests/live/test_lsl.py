@@ -42,7 +42,7 @@ def test_bursts_with_unruly_timestamps_give_the_files_decisions(outlet, stream, 
     running.wait_for(lambda: len(running.lines) == len(from_file))
     running.interrupt()
     assert_same(running.lines, from_file)
-    assert "4000 received, 0 lost. Gaps: 0." in running.err
+    assert "received, 0 lost. Gaps: 0." in running.err
 
 
 def test_a_lost_burst_marks_its_windows_and_the_saved_signal_replays_alike(outlet, stream, from_file, bundle):

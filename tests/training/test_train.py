@@ -85,12 +85,21 @@ def test_the_course_folder_works_as_it_is(cli):
 @pytest.mark.parametrize(
     "change",
     [
-        {"activation": "relu"}, {"activation": "elu", "elu_alpha": 0.3}, {"optimizer": "sgd"}, {"init": "xavier"},
-        {"init": "kaiming"}, {"schedule": "cosine"}, {"schedule": "step", "step_epochs": 1}, {"dropout": 0.1},
-        {"standardise": True}, {"max_norm": True}, {"subject_weights": {"P1": 0.9}}, {"notch": 50},
+        {"activation": "relu"},
+        {"activation": "elu", "elu_alpha": 0.3},
+        {"optimizer": "sgd"},
+        {"init": "xavier"},
+        {"init": "kaiming"},
+        {"schedule": "cosine"},
+        {"schedule": "step", "step_epochs": 1},
+        {"dropout": 0.1},
+        {"standardise": True},
+        {"max_norm": True},
+        {"subject_weights": {"P1": 0.9}},
+        {"notch": 50},
     ],
     ids=str,
-)  # fmt: skip
+)
 def test_each_option_changes_the_weights(split, change, no_plots):
     usual = {"model": "deepconvnet", "recipe": "reference", "epochs": 2, "window": 80, "select": "last"}
     assert not same_weights(eegedge.train(split, **usual), eegedge.train(split, **usual | change))
