@@ -90,7 +90,9 @@ def test_each_program_gives_its_eeg_and_rate(tmp_path, program):
     encoding=strategies.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"]),
     newline=strategies.sampled_from(["\n", "\r\n", "\r"]),
     delimiter=strategies.sampled_from([",", ";", "\t"]),
-    quirks=strategies.sets(strategies.sampled_from(["title", "blank", "ragged", "cut", "decimal comma"])),
+    quirks=strategies.sets(
+        strategies.sampled_from(["title", "blank", "ragged", "cut", "units", "total", "decimal comma"])
+    ),
 )
 def test_excel_and_windows_change_nothing(tmp_path, encoding, newline, delimiter, quirks):
     lines = PLAIN.replace(",", delimiter).splitlines()
@@ -100,6 +102,10 @@ def test_excel_and_windows_change_nothing(tmp_path, encoding, newline, delimiter
         lines = [line.rstrip(delimiter) for line in lines]
     if "blank" in quirks:
         lines[100:100] = ["", delimiter * 3]
+    if "units" in quirks:
+        lines.insert(1, delimiter.join("----"))
+    if "total" in quirks:
+        lines.append(delimiter.join(["Total", "12", "34"]))
     if "title" in quirks:
         lines[:0] = ["Séance of Monday", ""]
     text = newline.join([*lines, f"1.200{delimiter}4" if "cut" in quirks else ""])
@@ -142,6 +148,7 @@ SNAPSHOTS = table(
         ("Dear reader,\nthis is a letter.\n", {}, "no table"),
         (bytes(range(256)) * 20, {}, "not text"),
         (PLAIN.replace("0.600,", "0.600,oops"), {"sfreq": 250}, "line 152"),
+        (PLAIN.replace("0.000,", "0.000,oops", 1), {"sfreq": 250}, "line 2"),
         (table([], lambda n, v: v * 150), {"sfreq": 250}, "limit is 1,024"),
         ("1" * 2_000_000, {"sfreq": 250}, "line"),
     ],
@@ -153,6 +160,7 @@ SNAPSHOTS = table(
         "prose",
         "binary",
         "text cell",
+        "first cell",
         "wide",
         "endless line",
     ],

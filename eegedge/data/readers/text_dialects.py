@@ -181,7 +181,8 @@ def openvibe(layout: Layout) -> Dialect | None:
     def row_events(row: list[str]) -> list[str]:
         return [marker_text(code) for code in _cell(row, codes).split(":") if code]
 
-    return Dialect("OpenViBE", names, [True] * len(names), number(rate[1]), clock=0, row_events=row_events)
+    eeg = [column in layout.numeric for column in range(len(names))]
+    return Dialect("OpenViBE", names, eeg, number(rate[1]), clock=0, row_events=row_events)
 
 
 def _ticked_markers(names: list[str]) -> RowEvents | None:

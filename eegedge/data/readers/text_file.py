@@ -1,6 +1,7 @@
 """Reads a text recording block by block, in flat memory."""
 
 import logging
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain, islice, pairwise
@@ -30,6 +31,7 @@ log = logging.getLogger("eegedge")
 
 BLOCK_ROWS = 2048
 CLOCK_JITTER = 0.1  # seconds
+SUMMARY_ROW = re.compile(r"(grand )?(total|sum|mean|average)\W*$", re.IGNORECASE)
 
 
 def read_text(path: Path, options: ReadOptions) -> SignalStream:
@@ -81,6 +83,9 @@ class RowParser:
             if line[-1] != "\n" and self._is_cut_short(row):
                 log.warning("The last line is cut short, and is left out.")
                 break
+            if row and row[0][:1].isalpha() and SUMMARY_ROW.match(row[0]):
+                log.warning("Line %d is a spreadsheet's summary, and is left out.", line_number)
+                continue
             try:
                 values: list[float] | None = [float(row[column]) for column in columns]
             except (ValueError, IndexError):

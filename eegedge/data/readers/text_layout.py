@@ -58,7 +58,8 @@ class Layout:
     """The first rows of samples."""
 
     def values(self, column: int) -> list[float]:
-        return [number(row[column]) for row in self.rows if column < len(row) and is_number(row[column])]
+        found = (number(row[column]) for row in self.rows if column < len(row) and is_number(row[column]))
+        return list(filter(math.isfinite, found))
 
 
 def _is_content(line: str) -> bool:
@@ -88,7 +89,7 @@ def _header_cells(line: str, delimiter: str) -> list[str]:
             cells[-1] += ("," if delimiter != " " else " ") + cell
         else:
             cells.append(cell)
-    names = [cell.strip().lstrip("%# \ufeff") for cell in cells]
+    names = [" ".join(cell.split()).lstrip("%# \ufeff") for cell in cells]
     while names and not names[-1]:
         names.pop()
     return names
@@ -103,6 +104,8 @@ def _is_numbered_header(row: list[str], following: list[list[str]]) -> bool:
 
 def _is_unit_row(cells: list[str]) -> bool:
     bare = [cell.strip("()[] ") for cell in cells]
+    if set(bare) <= {"", "-", "s", "ms", "a.u.", "n/a"}:
+        return True
     return any(unit_scale(cell) for cell in bare) and all(unit_scale(c) or len(c) <= 7 for c in bare)
 
 
@@ -127,7 +130,12 @@ def find_layout(head: list[str]) -> Layout:
     def is_sample(index: int) -> bool:
         cells = [rows[index][column] if column < len(rows[index]) else "" for column in numeric]
         filled = [cell for cell in cells if cell.strip().lower() not in MISSING_CELLS]
-        return 2 * len(filled) > len(numeric) and all(map(is_number, filled))
+        numbers = [cell for cell in filled if is_number(cell)]
+        # One bad cell does not make a header of a row: names may be numbers, but not fractions.
+        damaged = len(numbers) == len(filled) - 1 and any(re.search(r"\d[.,]\d", cell) for cell in numbers)
+        return 2 * len(filled) > len(numeric) and (
+            numbers == filled or (damaged and 2 * len(numbers) > len(numeric))
+        )
 
     samples = [index for index in content if is_sample(index)]
     if not samples or 4 * len(samples) < len(content) - 40:
@@ -152,7 +160,7 @@ def _find_header(
         named = sum(column < len(names) and bool(names[column]) for column in numeric)
         if named < max(min(2, len(numeric) - (names[:1] == [""])), len(numeric) - 1, 1):
             continue
-        if commented and (len(names) != numeric[-1] + 1 or "=" in line):
+        if commented and (len(names) != numeric[-1] + 1 or "=" in line or is_number(names[-1])):
             continue
         if not units and _is_unit_row(names):
             units = names
