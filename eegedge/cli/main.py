@@ -86,6 +86,9 @@ def _explain(error: Exception) -> str:
 
 
 def main() -> None:
+    # PyTorch's threads spin while they wait for each other. On a busy machine that slows training tenfold.
+    if "OMP_WAIT_POLICY" not in os.environ:
+        os.environ.setdefault("GOMP_SPINCOUNT", "5000")
     logger = logging.getLogger("eegedge")
     logger.handlers, logger.propagate = [_NotesOnStderr()], False
     logger.setLevel(logging.INFO)

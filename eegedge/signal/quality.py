@@ -13,6 +13,7 @@ OK, TOO_SMALL, ARTEFACT, TOO_LARGE, FLAT, RAILED, MISSING = range(len(QUALITIES)
 RAIL_LEVEL = 990.0  # µV; the lowest rail among supported headsets is the Muse's 1,000
 FLAT_SPREAD = 1e-3  # µV
 UNLIMITED = 1e30
+ROOM = 3  # beyond the training range; with less, clean trials of another day begin to be withheld
 
 
 @dataclass(frozen=True)
@@ -37,10 +38,8 @@ class QualityLimits:
         centred = windows - windows.mean(axis=2, keepdims=True)
         low, high = np.percentile(centred.std(axis=2), [2, 98], axis=0)
         peak = np.percentile(np.abs(centred).max(axis=2), 98, axis=0)
-        return cls(
-            tuple((low / 4).tolist()), tuple((high * 4).tolist()), tuple((peak * 4).tolist()),
-            _stuck_samples(sfreq),
-        )  # fmt: skip
+        low, high, peak = (tuple(limit.tolist()) for limit in (low / ROOM, high * ROOM, peak * ROOM))
+        return cls(low, high, peak, _stuck_samples(sfreq))
 
 
 def _stuck_samples(sfreq: float) -> int:
