@@ -12,7 +12,7 @@ setup(
         Extension(
             "eegedge._native",
             sources=[f"{ENGINE}/python_module.c", f"{ENGINE}/ee_engine.c", f"{ENGINE}/ee_signal.c"],
-            depends=[f"{ENGINE}/{name}" for name in ("ee_engine.h", "ee_kernels.inc", "ee_vector.inc")],
+            depends=[f"{ENGINE}/{name}" for name in ("ee_engine.h", "ee_kernels.h", "ee_vector.h")],
             extra_compile_args=["/O2"] if WINDOWS else ["-O3"],
             libraries=[] if WINDOWS else ["m"],
             optional=True,

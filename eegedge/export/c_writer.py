@@ -18,7 +18,7 @@ from eegedge.runtime.native import limits_table
 from eegedge.runtime.windowed import Forward, WindowedEngine
 from eegedge.signal.quality import QUALITIES
 
-ENGINE_FILES = ("ee_engine.h", "ee_engine.c", "ee_signal.c", "ee_vector.inc", "ee_kernels.inc")
+ENGINE_FILES = ("ee_engine.h", "ee_engine.c", "ee_signal.c", "ee_vector.h", "ee_kernels.h")
 TEMPLATES = Path(__file__).with_name("c_templates")
 SELF_TEST_DECISIONS = 4
 # For a 32-bit ARM at -O2: the engine with the parts of libm and libgcc that it uses, and their state.

@@ -37,12 +37,12 @@ static void add_moments(ee_moments *moments, float sum, float squares, float low
 #define EE_SET_NEON 2
 
 #define EE_SET EE_SET_PORTABLE
-#include "ee_vector.inc"
+#include "ee_vector.h"
 
 #if defined(__x86_64__) && defined(__GNUC__)
 #include <immintrin.h>
 #define EE_SET EE_SET_AVX2
-#include "ee_vector.inc"
+#include "ee_vector.h"
 static const ee_kernels *best_kernels(void)
 {
     return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") ? &kernels_avx2 : &kernels_portable;
@@ -50,7 +50,7 @@ static const ee_kernels *best_kernels(void)
 #elif defined(__ARM_NEON)
 #include <arm_neon.h>
 #define EE_SET EE_SET_NEON
-#include "ee_vector.inc"
+#include "ee_vector.h"
 static const ee_kernels *best_kernels(void) { return &kernels_neon; }
 #else
 static const ee_kernels *best_kernels(void) { return &kernels_portable; }

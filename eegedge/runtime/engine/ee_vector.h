@@ -1,4 +1,4 @@
-/* The few vector operations that ee_kernels.inc is written in, for the set that EE_SET names. */
+/* The few vector operations that ee_kernels.h is written in, for the set that EE_SET names. */
 
 #if EE_SET == EE_SET_AVX2
 #define K(name) name##_avx2
@@ -57,7 +57,7 @@
 #endif
 #endif
 
-#include "ee_kernels.inc"
+#include "ee_kernels.h"
 
 #undef EE_SET
 #undef K

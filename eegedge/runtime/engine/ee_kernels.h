@@ -1,4 +1,4 @@
-/* The arithmetic, written once over the operations of ee_vector.inc.
+/* The arithmetic, written once over the operations of ee_vector.h.
  * Kernels write rows of `width` floats, a multiple of EE_PANEL; the lanes past `outputs` are unused.
  */
 
