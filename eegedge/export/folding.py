@@ -7,7 +7,6 @@ import numpy as np
 from eegedge.runtime.layers import Conv, Dense, Layer, Pool, output_shape
 
 MOST_CHANNELS_IN_ONE_CONV = 3  # with more, separable filters run faster as a mix and then a filter
-LARGEST_AVERAGED_HEAD = 8192
 
 
 def affine(gain: np.ndarray, shift: np.ndarray) -> Conv:
@@ -27,12 +26,12 @@ def fold(layers: list[Layer], channels: int, length: int) -> list[Layer]:
         shape = (channels, length)
         for earlier in layers[:index]:
             shape = output_shape(earlier, *shape)
-        if (merged := _merge(layers[index], layers[index + 1], *shape)) is not None:
+        if (merged := _merge(layers[index], layers[index + 1], shape[1])) is not None:
             return fold([*layers[:index], *merged, *layers[index + 2 :]], channels, length)
     return layers
 
 
-def _merge(first: Layer, second: Layer, channels: int, length: int) -> list[Layer] | None:
+def _merge(first: Layer, second: Layer, length: int) -> list[Layer] | None:
     match first, second:
         case Conv() as conv, Conv() as scale if _is_affine(scale):
             return [
@@ -60,10 +59,6 @@ def _merge(first: Layer, second: Layer, channels: int, length: int) -> list[Laye
             return [Dense(dense.weight * gain, dense.bias + dense.weight @ shift)]
         case Conv() as conv, Conv() as mix if _is_pointwise(mix):
             return _merge_convolutions(conv, mix)
-        # In the head, the average costs a few products; as a pool it would undo the reuse of columns.
-        case Pool(maximum=False) as pool, Dense() as dense if pool.size == length:
-            if channels * length <= LARGEST_AVERAGED_HEAD:
-                return [Dense(dense.weight.repeat(length, axis=1) / length, dense.bias)]
     return None
 
 

@@ -67,6 +67,8 @@ class StreamNet(Network):
             *(*front, bank, Square(), nn.AvgPool1d(round(POOL_SECONDS * shape.sfreq / bank.stride))),
             *(Log(POWER_FLOOR), nn.BatchNorm1d(FILTERS)),
             *(nn.Conv1d(FILTERS, HIDDEN, 3), nn.BatchNorm1d(HIDDEN), options.act("relu")),
-            *(TimeAverage(), options.drop(0.5)),
+            TimeAverage(),
+            # Averages are steady enough to tell people apart, so one model can weigh each one's rhythms.
+            *(nn.Conv1d(HIDDEN, HIDDEN, 1), nn.BatchNorm1d(HIDDEN), options.act("relu"), options.drop(0.5)),
         ]
         super().__init__(shape, layers)

@@ -13,6 +13,8 @@ from eegedge.models.base import Network
 from eegedge.text import listing
 from eegedge.training.recipes import Recipe
 
+RIPPLES, JITTER_HZ = 4, 30.0  # the random gain is a sum of this many cosines, up to this frequency
+
 
 def subject_loss_weights(subjects: np.ndarray, shares: dict[str, float]) -> np.ndarray:
     """A weight for each trial. Named subjects get their share of the loss; the others share the rest."""
@@ -74,12 +76,21 @@ class Batches:
         )
         odds = np.where(_is_latest_day(trials), recipe.latest_day_weight, 1.0)
         self._odds = None if np.ptp(odds) == 0 else odds / odds.sum()
+        self._subjects = np.unique(trials.subjects, return_inverse=True)[1]
+        hertz = np.fft.rfftfreq(self._length, 1 / trials.sfreq).clip(max=JITTER_HZ)
+        self._ripples = resident(
+            np.cos(np.pi * np.arange(RIPPLES)[:, None] * hertz / JITTER_HZ), torch.float32
+        )
 
     def epoch(self, rng: np.random.Generator) -> Iterator[tuple[torch.Tensor, torch.Tensor, torch.Tensor]]:
         """Windows, soft targets and loss weights. Indices go to the device once an epoch."""
         count, size = len(self._data), self._recipe.batch_size
         order = rng.permutation(count) if self._odds is None else rng.choice(count, count, p=self._odds)
-        for rows in torch.as_tensor(order).to(self._device).split(size)[: self.steps]:
+        even = self._recipe.even_batches
+        parts = np.array_split(order, self.steps if even else range(size, count, size))[: self.steps]
+        if self._recipe.mixup:  # it mixes neighbours
+            parts = [part[np.argsort(self._subjects[part], kind="stable")] for part in parts]
+        for rows in torch.as_tensor(np.concatenate(parts)).to(self._device).split(list(map(len, parts))):
             start = int(rng.integers(self._starts[0], self._starts[1] + 1))
             windows = self._data[:, :, start : start + self._length][rows]
             yield self._disturbed(windows, self._targets[rows], self._weights[rows])
@@ -87,7 +98,7 @@ class Batches:
     def _disturbed(
         self, windows: torch.Tensor, targets: torch.Tensor, weights: torch.Tensor
     ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
-        if not (self._recipe.sign_flip or self._recipe.mixup):
+        if not (self._recipe.sign_flip or self._recipe.mixup or self._recipe.spectral_jitter):
             return windows, targets, weights
         windows = windows - self._mean
         if self._recipe.sign_flip:
@@ -100,4 +111,8 @@ class Batches:
             mixed = torch.lerp(weighted, weighted.roll(1, 0), share)
             weights = mixed.sum(dim=1)
             targets = mixed / weights.clamp_min(1e-12)[:, None]
+        if self._recipe.spectral_jitter:
+            # The same on all channels, so that their differences stay as they are.
+            depths = self._recipe.spectral_jitter * torch.randn(len(windows), 1, RIPPLES, device=self._device)
+            windows = torch.fft.irfft(torch.fft.rfft(windows) * (depths @ self._ripples).exp(), self._length)
         return windows + self._mean, targets, weights

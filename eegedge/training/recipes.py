@@ -35,6 +35,11 @@ class Recipe:
     shift: float = 0.0
     """Seconds by which the window may move, where the trials are longer than it."""
     mixup: float = 0.0
+    """The largest share of power that a trial takes from another of its subject."""
+    spectral_jitter: float = 0.0
+    """The spread of a random, smooth gain over frequency, as rhythms wax and wane between days."""
+    even_batches: bool = False
+    """Share the trials out evenly, so that BatchNorm never meets a tiny last batch."""
     sign_flip: bool = False
     latest_day_weight: float = 1.0
     select_by: str = "accuracy"
@@ -51,7 +56,7 @@ class Recipe:
         for name in ("epochs", "batch_size", "lr", "step_epochs", "crop", "latest_day_weight"):
             if not 0 < getattr(self, name) < math.inf:
                 raise UsageError(f"{name.replace('_', '-')} must be positive, not {getattr(self, name)}")
-        for name in ("weight_decay", "shift"):
+        for name in ("weight_decay", "shift", "spectral_jitter"):
             if not 0 <= getattr(self, name) < math.inf:
                 raise UsageError(f"{name.replace('_', '-')} cannot be {getattr(self, name)}; use 0 or more")
         for name in ("momentum", "warmup", "mixup", "crop", "select_after"):
@@ -75,9 +80,9 @@ class Recipe:
 
 
 _DEFAULT = Recipe(
-    epochs=20, fewest_steps=300, optimizer="adamw", lr=5e-3, weight_decay=0.05, schedule="one-cycle",
+    epochs=30, fewest_steps=300, optimizer="adamw", lr=5e-3, weight_decay=0.05, schedule="one-cycle",
     warmup=0.15, standardise=True, crop=0.9, shift=0.5, mixup=0.5, sign_flip=True,
-    latest_day_weight=2.0, select_by="loss", select_after=0.8,
+    spectral_jitter=0.1, even_batches=True, latest_day_weight=2.0, select_by="loss", select_after=0.8,
 )  # fmt: skip
 RECIPES = {
     "default": _DEFAULT,
@@ -90,7 +95,7 @@ RECIPES = {
 }
 
 _SGD = {"optimizer": "sgd", "lr": 8e-4, "weight_decay": 0.1}
-_LARGE = {"lr": 1e-3, "epochs": 30}
+_LARGE = {"lr": 1e-3}
 # Where a network's own recipe differs: for `reference`, as its figures were reported.
 FOR_NETWORK: dict[str, dict[str, dict[str, Any]]] = {
     "reference": {

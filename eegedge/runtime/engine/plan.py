@@ -96,6 +96,9 @@ def _add_layer(stages: list[Stage], layer: Layer, channels: int, length: int) ->
             stages[-1] = replace(last, before_pool=layer)
         case Activation() if last and last.after_pool == IDENTITY:
             stages[-1] = replace(last, after_pool=layer)
+        # In the stage before, an average over all time would undo the reuse of its columns.
+        case Pool(maximum=False) if layer.size == length:
+            stages.append(_conv_stage(_moving_average(channels, length, 1), length))
         case Pool() if layer.size != layer.stride:
             _add_overlapping_pool(stages, layer, channels, length)
         case Pool() if last and last.pool == 1 and last.after_pool == IDENTITY:
