@@ -16,7 +16,7 @@ from cross_compile import m4_footprint, run_on_m4
 def row(name, bundle):
     done = run_on_m4(bundle / "c", Path(__file__).with_name("count_instructions.c"))
     sizes = (f"{size / 1024:.1f}" for size in m4_footprint(bundle / "c"))
-    return name, *sizes, f"{round(int(done.stdout + done.stderr), -3):,}"
+    return name, *sizes, f"{round(int(done.stdout), -3):,}"
 
 
 if __name__ == "__main__":

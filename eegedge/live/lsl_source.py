@@ -47,7 +47,7 @@ class Connection:
     def __init__(self, info: Any) -> None:
         self._pylsl, self._resolver = lsl.load_pylsl(), None
         self.inlet, self.info = self._connect(info)
-        self.reconnected = False
+        self.reconnected = self._told_of_namesake = False
 
     def _connect(self, info: Any) -> tuple[Any, Any]:
         # liblsl's own recovery says nothing, and would join the old signal to the new.
@@ -73,6 +73,11 @@ class Connection:
             if (info.name(), info.type()) == (known.name(), known.type())
         ]
         same_source = [info for info in found if info.source_id() == known.source_id()]
+        if found and not same_source and not self._told_of_namesake:
+            self._told_of_namesake = True  # it may be another person's headset, so it is never taken unasked
+            log.warning(
+                "Another %s is in sight, with another source id. Start again to use it.", known.name()
+            )
         for info in same_source:
             if self.inlet is not None and info.uid() == known.uid():
                 continue

@@ -7,7 +7,7 @@ import numpy as np
 from eegedge.errors import EegEdgeError
 from eegedge.runtime.card import Card
 from eegedge.runtime.decision import Decision
-from eegedge.runtime.engine.plan import plan_stages
+from eegedge.runtime.engine.plan import Stage, plan_stages
 from eegedge.runtime.layers import Layer
 from eegedge.runtime.onnx_file import NotCovered
 from eegedge.signal.quality import QUALITIES
@@ -27,6 +27,15 @@ def native_engine(
     layers: list[Layer], card: Card, hop: int, gate: bool, portable: bool = False, slack: int = SLACK_COLUMNS
 ) -> "Engine":
     stages = plan_stages(layers, len(card.channels), card.window, len(card.classes))
+    return _engine(stages, card, hop, gate, portable, slack)
+
+
+def native_window(card: Card) -> "Engine":
+    """An engine with no network. It keeps, filters and checks the window for another back end."""
+    return _engine([], card, card.window, gate=False, portable=False, slack=SLACK_COLUMNS)
+
+
+def _engine(stages: list[Stage], card: Card, hop: int, gate: bool, portable: bool, slack: int) -> "Engine":
     try:
         from eegedge._native import Engine
     except ImportError as error:

@@ -8,28 +8,31 @@ import numpy as np
 
 from eegedge.runtime.card import Card
 from eegedge.runtime.decision import Decision
+from eegedge.runtime.native import native_window
+from eegedge.runtime.onnx_file import NotCovered
 from eegedge.signal.filters import CausalFilter
 from eegedge.signal.quality import MISSING, OK, QUALITIES, channel_qualities
 
+SAMPLE_TYPES = (np.dtype(np.float64), np.dtype(np.float32))
 Forward = Callable[[np.ndarray], np.ndarray]
 """From float32 `(batch, channels, samples)` to logits."""
 
 
 class SlidingWindow:
-    """The latest `length` samples, raw and filtered. It copies only when its spare room is used up."""
+    """`native_window` in NumPy, for an install without C. It moves samples only when its room is used up."""
 
     def __init__(self, card: Card) -> None:
-        self._length = card.window
+        self._length, self._limits = card.window, card.quality
         self._filter = CausalFilter(card.filter_sos)
         self._raw = np.zeros((len(card.channels), 4 * card.window))
         self._filtered = np.zeros(self._raw.shape, np.float32)
         self._end = 0
 
-    def reset(self) -> None:
+    def restart(self, samples: int) -> None:
         self._end = 0
         self._filter.reset()
 
-    def append(self, chunk: np.ndarray) -> None:
+    def skip(self, chunk: np.ndarray) -> None:
         filtered = self._filter(chunk)[:, -self._length :]
         count = filtered.shape[1]
         if self._end + count > self._raw.shape[1]:
@@ -40,25 +43,33 @@ class SlidingWindow:
         self._filtered[:, self._end : self._end + count] = filtered
         self._end += count
 
-    @property
-    def is_full(self) -> bool:
-        return self._end >= self._length
-
-    def views(self) -> tuple[np.ndarray, np.ndarray]:
-        latest = slice(max(0, self._end - self._length), self._end)
-        return self._raw[:, latest], self._filtered[:, latest]
+    def copy_window(self, target: np.ndarray) -> int:
+        """Returns the window's quality, or -1 if it is not full yet."""
+        if self._end < self._length:
+            return -1
+        raw, filtered = (
+            store[:, self._end - self._length : self._end] for store in (self._raw, self._filtered)
+        )
+        quality = max(channel_qualities(raw, filtered, self._limits))
+        target[:] = np.nan_to_num(filtered) if quality == MISSING else filtered
+        return quality
 
 
 class WindowedEngine:
     def __init__(self, forward: Forward, card: Card, hop: int, gate: bool) -> None:
         self._forward, self._card, self._hop, self._gate = forward, card, hop, gate
-        self._window = SlidingWindow(card)
+        self._batch = np.zeros((1, len(card.channels), card.window), np.float32)
+        self._window: Any
+        try:
+            self._window = native_window(card)
+        except NotCovered:
+            self._window = SlidingWindow(card)
         self.restart(0)
 
     def restart(self, samples: int) -> None:
         self.samples = samples
         self.until_decision = self._card.window
-        self._window.reset()
+        self._window.restart(samples)
 
     def push(self, chunk: Any) -> Any:
         """Like the C engine's: None unless `chunk` is a float `(channels, n)` array."""
@@ -68,13 +79,13 @@ class WindowedEngine:
         return sum(1 for _ in self._take(chunk)) if self._accepts(chunk) else None
 
     def _accepts(self, chunk: Any) -> bool:
-        is_float = type(chunk) is np.ndarray and chunk.dtype.kind == "f"
+        is_float = type(chunk) is np.ndarray and chunk.dtype in SAMPLE_TYPES
         return is_float and chunk.ndim == 2 and len(chunk) == len(self._card.channels)
 
     def _take(self, chunk: np.ndarray) -> Iterator[None]:
         """Pauses each time that a decision falls due."""
         while count := min(chunk.shape[1], self.until_decision):
-            self._window.append(chunk[:, :count])
+            self._window.skip(chunk[:, :count])
             chunk = chunk[:, count:]
             self.samples += count
             self.until_decision -= count
@@ -83,12 +94,9 @@ class WindowedEngine:
                 yield
 
     def decide(self) -> Decision | None:
-        if not self._window.is_full:
+        if (quality := self._window.copy_window(self._batch)) < 0:
             return None
-        raw, filtered = self._window.views()
-        quality = max(channel_qualities(raw, filtered, self._card.quality))
-        window = np.nan_to_num(filtered) if quality == MISSING else np.ascontiguousarray(filtered)
-        logits = self._forward(window[None])[0].tolist()
+        (logits,) = self._forward(self._batch).tolist()
         if not math.isfinite(sum(logits)):
             logits, quality = [0.0] * len(logits), MISSING
         top = max(logits)

@@ -1,5 +1,6 @@
 import json
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -17,9 +18,11 @@ from eegedge.runtime.model_files import PACKAGED_MODEL
 EEG = simulated_recording(2, seed=7).data
 
 
-@pytest.fixture(params=["native", "onnx"])
-def backend(request):
-    return request.param
+@pytest.fixture(params=["native", "onnx", "onnx without C"])
+def backend(request, monkeypatch):
+    if "without" in request.param:
+        monkeypatch.setitem(sys.modules, "eegedge._native", None)
+    return request.param.split()[0]
 
 
 @given(hop=strategies.integers(16, 900), cuts=strategies.lists(strategies.integers(0, 2000), max_size=12))

@@ -96,7 +96,7 @@ static size_t lay_out(ee_state *state, const ee_model *model, int slack, char *m
     size_t used = 0;
     int64_t scratch = (int64_t)model->channels * (int64_t)(sizeof(ee_moments) / sizeof(float)), total = 0;
     int i, width = model->channels, length = model->window;
-    if (model->stage_count < 1 || model->stage_count > EE_MAX_STAGES || !in_range(slack, 0) ||
+    if (model->stage_count < 0 || model->stage_count > EE_MAX_STAGES || !in_range(slack, 0) ||
         !in_range(width, 1) || !in_range(length, 1) || model->section_count < 0 || model->section_count > 64)
         return 0;
     state->filter_state = claim(memory, &used, sizeof(double) * 2 * model->section_count * width);
@@ -121,7 +121,7 @@ static size_t lay_out(ee_state *state, const ee_model *model, int slack, char *m
             if (rows > scratch) scratch = rows;
         }
     }
-    if (length != 1 || scratch > LARGEST_STORE) return 0;
+    if ((model->stage_count && length != 1) || scratch > LARGEST_STORE) return 0;
     state->scratch = claim(memory, &used, sizeof(float) * (size_t)scratch);
     state->probabilities = claim(memory, &used, sizeof(float) * width);
     return used;
@@ -260,6 +260,17 @@ static int window_quality(ee_state *state)
     return worst;
 }
 
+int ee_copy_window(ee_state *state, float *window)
+{
+    const int channels = state->model->channels, length = state->model->window;
+    const float *columns = column_at(&state->columns[0], 0);
+    int c, t;
+    if (state->filled < length) return -1;
+    for (c = 0; c < channels; c++)
+        for (t = 0; t < length; t++) *window++ = columns[t * channels + c];
+    return window_quality(state);
+}
+
 static void softmax(const float *logits, int count, float *probabilities, ee_decision *decision)
 {
     float total = 0;
@@ -280,7 +291,7 @@ int ee_decide(ee_state *state, ee_decision *decision)
     const ee_columns *logits = &state->columns[model->stage_count];
     const uint64_t moved = state->sample - state->decided_at;
     int i, shift = state->has_decided && moved < (uint64_t)model->window ? (int)moved : -1;
-    if (state->filled < model->window) return 0;
+    if (state->filled < model->window || !model->stage_count) return 0;
     state->columns[0].clean_to = model->window;
     state->multiply_adds = 0;
     for (i = 0; i < model->stage_count; i++) shift = update(state, i, shift);

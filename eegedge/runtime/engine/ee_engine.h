@@ -99,6 +99,10 @@ int ee_take(ee_state *state, const double *frame);
 /* Classify the latest window. Returns 0 if it is not full yet. */
 int ee_decide(ee_state *state, ee_decision *decision);
 
+/* For a network that runs elsewhere, in which case the model needs no stages: copy the latest filtered
+ * window, channel after channel. Returns its ee_quality, or -1 if it is not full yet. */
+int ee_copy_window(ee_state *state, float *window);
+
 /* Which instructions are in use: "avx2", "neon" or "portable". */
 const char *ee_kernels_name(const ee_state *state);
 void ee_use_portable_kernels(ee_state *state);

@@ -112,7 +112,7 @@ static int set_up(Engine *self, PyObject *args, PyObject *keywords)
     for (i = 0; i < model->stage_count; i++)
         if (read_stage(self, PyTuple_GET_ITEM(stages, i), &self->stages[i])) return -1;
     if (!(self->memory = (Py_ssize_t)ee_memory_size(model, slack))) return fail("the layers do not fit together");
-    if (PyTuple_GET_SIZE(classes) != self->stages[model->stage_count - 1].outputs)
+    if (model->stage_count && PyTuple_GET_SIZE(classes) != self->stages[model->stage_count - 1].outputs)
         return fail("there must be a name for each class");
     if (!(model->sections = own_copy(self, sections, 6.0 * sizeof(double) * model->section_count)) ||
         !(model->limits = own_copy(self, limits, 3.0 * sizeof(float) * model->channels)) ||
@@ -244,6 +244,21 @@ static PyObject *engine_push(Engine *self, PyObject *chunk)
     return decisions;
 }
 
+static PyObject *engine_copy_window(Engine *self, PyObject *target)
+{
+    const float_mode mode = get_float_mode();
+    Py_buffer view;
+    int fits, quality = -1;
+    if (PyObject_GetBuffer(target, &view, PyBUF_CONTIG | PyBUF_FORMAT)) return NULL;
+    fits = has_format(&view, "f") && view.len / view.itemsize == (Py_ssize_t)self->model.channels * self->model.window;
+    set_float_mode(mode | FLUSH_DENORMALS);
+    if (fits) quality = ee_copy_window(&self->state, view.buf);
+    else fail("the target must be a float32 array of the window's size");
+    set_float_mode(mode);
+    PyBuffer_Release(&view);
+    return fits ? PyLong_FromLong(quality) : NULL;
+}
+
 static PyObject *engine_restart(Engine *self, PyObject *argument)
 {
     const unsigned long long sample = PyLong_AsUnsignedLongLong(argument);
@@ -262,6 +277,7 @@ static PyMethodDef engine_methods[] = {
     {"push", (PyCFunction)engine_push, METH_O, "Take (channels, n) samples; return the decisions that fall due."},
     {"skip", (PyCFunction)engine_skip, METH_O, "Take samples without deciding; return how many decisions fell due."},
     {"decide", (PyCFunction)engine_decide, METH_NOARGS, "Classify the latest window, if it is full."},
+    {"copy_window", (PyCFunction)engine_copy_window, METH_O, "Fill an array; return its quality, or -1."},
     {"restart", (PyCFunction)engine_restart, METH_O, "Forget the signal, and count on from this sample."},
     {NULL, NULL, 0, NULL},
 };
