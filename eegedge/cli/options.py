@@ -6,7 +6,8 @@ from typing import Annotated
 
 from typer import Option
 
-from eegedge.errors import UsageError
+from eegedge.cli.printing import note
+from eegedge.errors import UsageError, missing_extra
 
 Json = Annotated[bool, Option("--json", help="Write JSON on stdout; all else goes to stderr.")]
 Sfreq = Annotated[float | None, Option(metavar="HZ", help="The sampling rate, where the source states none.")]
@@ -82,4 +83,9 @@ def plot_path(plot: Path | None, as_json: bool, default_name: str) -> Path | Non
 
     if plot is not None and plot.suffix.lower() != ".png":
         raise UsageError(f"plots are PNG files, so name it {plot.with_suffix('.png')}")
-    return plot or (None if as_json or not find_spec("matplotlib") else unused_path(Path(default_name)))
+    if plot or as_json:
+        return plot
+    if not find_spec("matplotlib"):
+        note(f"No plot: {missing_extra('matplotlib')}")
+        return None
+    return unused_path(Path(default_name))

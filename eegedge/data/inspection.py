@@ -1,6 +1,7 @@
 """What is in a recording: a summary, and a plot of traces and spectra."""
 
 from collections import Counter
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -66,11 +67,11 @@ def plot_recording(path: Path, recording: Recording, title: str) -> None:
                 (values / spacing).clip(-1.5, 1.5) - row,
                 linewidth=0.6,
             )
-        for event in [event for event in recording.events if event.sample < shown.shape[1]][:40]:
-            traces.axvline(event.sample / recording.sfreq, color="0.3", linewidth=0.7)
-            traces.text(
-                event.sample / recording.sfreq, 1.5, " " + printable(event.label)[-14:], va="top", fontsize=7
-            )
+        early = [event for event in recording.events if event.sample < shown.shape[1]][:40]
+        for sample, together in groupby(early, key=lambda event: event.sample):
+            labels = "\n".join(" " + printable(event.label)[-14:] for event in together)
+            traces.axvline(sample / recording.sfreq, color="0.3", linewidth=0.7)
+            traces.text(sample / recording.sfreq, 1.5, labels, va="top", fontsize=7)
         for gap in (gap for gap in recording.gaps if gap < shown.shape[1]):
             traces.axvline(gap / recording.sfreq, color="red", linestyle="--", linewidth=0.9)
         traces.set_yticks(-np.arange(len(names)), names)

@@ -39,7 +39,7 @@ def _engine(stages: list[Stage], card: Card, hop: int, gate: bool, portable: boo
     try:
         from eegedge._native import Engine
     except ImportError as error:
-        raise NotCovered("it was not built at install time; reinstall with a C compiler at hand") from error
+        raise NotCovered("the engine was not built; reinstall with a C compiler at hand") from error
     try:
         return Engine(
             channels=len(card.channels),
