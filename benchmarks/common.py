@@ -22,7 +22,7 @@ EEGEDGE = [sys.executable, "-m", "eegedge"]
 def pool(name):
     folder = DATA / "graz2b-750" / name
     if not folder.is_dir():
-        sys.exit(f"{folder} is missing; see docs/results.md for the data")
+        sys.exit(f"{folder} is missing; see docs/accuracy.md for the data")
     return folder
 
 

@@ -8,6 +8,8 @@ from typing import Any
 
 from eegedge.text import printable
 
+FEWEST_TELLING_TRIALS = 20
+
 
 def say(text: object = "") -> None:
     print(printable(text))
@@ -62,11 +64,15 @@ def print_scores(title: str, scores: dict[str, Any], warning: str | None = None)
 
 
 def warn_if_at_chance(scores: dict[str, Any]) -> None:
-    if not scores["above_chance"]:
+    if scores["above_chance"]:
+        return
+    if scores["trials"] < FEWEST_TELLING_TRIALS:
         note(
-            "Warning: this is no better than chance, as far as these trials can tell. Check the labels, "
-            "channels and offset, or record more."
+            f"Warning: on {scores['trials']} trials, this is no better than chance could be. "
+            "For a firmer figure, train with --cv kfold, or record more."
         )
+    else:
+        note("Warning: this is no better than chance. Check the labels, channels and offset, or record more.")
 
 
 @contextmanager
