@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from dataclasses import dataclass, replace
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,9 @@ SHARED = Path(os.environ.get("EEGEDGE_SHARED", ROOT.parent / "shared"))
 EEGEDGE = [sys.executable, "-m", "eegedge"]
 
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the real recordings are not at hand")
+HAS_ENGINE = find_spec("eegedge._native") is not None
+needs_engine = pytest.mark.skipif(not HAS_ENGINE, reason="installed without a C compiler")
+NATIVE = pytest.param("native", marks=needs_engine)
 
 
 def needs_programs(*names):

@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import EEGEDGE, noise, run_process, save_trials
+from helpers import EEGEDGE, NATIVE, noise, run_process, save_trials
 
 import eegedge
 
@@ -21,7 +21,7 @@ def test_the_bare_calls_work_in_a_row(cli):
     assert fields <= set(ended.lines[20])
 
 
-@pytest.mark.parametrize("backend", ["native", "onnx", "torch", "torchscript"])
+@pytest.mark.parametrize("backend", [NATIVE, "onnx", "torch", "torchscript"])
 def test_a_trial_file_gives_the_answers_of_evaluate(cli, bundle, backend):
     source = save_trials("trials.npz", 12, seed=9)
     lines = cli("stream", "--model", bundle, "--source", source, "--json", "--backend", backend).lines

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import torch
+from helpers import HAS_ENGINE
 
 
 def test_every_row_is_measured_or_explained(cli, bundle):
@@ -9,7 +10,13 @@ def test_every_row_is_measured_or_explained(cli, bundle):
     ).json
     rows = {row["name"]: row for row in report["rows"]}
     assert rows["PyTorch CUDA"]["available"] == torch.cuda.is_available()
-    for name in ("PyTorch CPU", "TorchScript", "ONNX Runtime CPU", "push, onnx", "push, native"):
+    for name in (
+        "PyTorch CPU",
+        "TorchScript",
+        "ONNX Runtime CPU",
+        "push, onnx",
+        *["push, native"] * HAS_ENGINE,
+    ):
         assert 0 < rows[name]["p50_us"] <= rows[name]["p99_us"] <= rows[name]["max_us"]
         assert rows[name]["difference"] < 1e-4
         assert "cpu_percent" in rows[name]["paced"]

@@ -7,7 +7,7 @@ import onnx
 import onnxruntime
 import pytest
 import torch
-from helpers import noise, probabilities, untrained_run
+from helpers import HAS_ENGINE, noise, probabilities, untrained_run
 
 import eegedge
 from eegedge.export import bundle as bundling
@@ -42,7 +42,8 @@ def test_every_network_exports_and_streams_like_pytorch(name, shape, options, mo
     for backend in ("auto", "onnx", "torch", "torchscript"):
         classifier = eegedge.StreamClassifier(bundle, backend=backend)
         np.testing.assert_allclose(probabilities(classifier.push(signal)), logits.softmax(1), atol=1e-4)
-    assert eegedge.StreamClassifier(bundle).backend == ("onnx" if name in ("resnet", "crnn") else "native")
+    covered = HAS_ENGINE and name not in ("resnet", "crnn")
+    assert eegedge.StreamClassifier(bundle).backend == ("native" if covered else "onnx")
 
 
 def test_the_onnx_file_is_valid_pinned_and_needs_no_jit(run, monkeypatch):

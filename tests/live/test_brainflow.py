@@ -28,7 +28,7 @@ def test_the_playback_board_gives_the_files_decisions(launch, bundle):
     table[:, 0], table[:, 22] = np.arange(1000) % 256, 1.7e9 + np.arange(1000) / 1000
     table[:, 1:3] = simulated_recording(1).data[:, :1000].T.round(2)
     np.savetxt("cyton.csv", table, "%.6f", "\t")
-    common = ("stream", "--model", bundle, "--channels", "1,2", "--json", "--source")
+    common = ("stream", "--model", bundle, "--channels", "1,2", "--json", "--max-lag", 60, "--source")
     running = launch(*common, "brainflow:playback", "--board-file", "cyton.csv", "--master-board", "cyton")
     running.wait_for(lambda: len(running.lines) == 8)
     running.interrupt()

@@ -74,6 +74,18 @@ def test_a_wrong_rate_is_told_once(bundle, caplog, real_rate, warnings):
     assert caplog.text.count("declares 250 Hz") == warnings
 
 
+def test_silence_is_reported_within_two_seconds(caplog):
+    class Silent(Headset):
+        def read(self, wanted, timeout):
+            self.now += timeout
+
+    headset = Silent()
+    acquisition = Acquisition(headset, lambda: headset.now)
+    while "stalled" not in caplog.text and headset.now < 5:
+        assert acquisition.read(32) == []
+    assert 1 < headset.now < 2
+
+
 def test_a_stuck_output_drops_its_oldest_lines_and_holds_up_nobody():
     class Stuck(Collector):
         def decision(self, line):

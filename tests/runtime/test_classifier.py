@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import onnxruntime
 import pytest
-from helpers import ROOT, probabilities
+from helpers import NATIVE, ROOT, probabilities
 from hypothesis import given, strategies
 from scipy import signal, special
 
@@ -18,7 +18,7 @@ from eegedge.runtime.model_files import PACKAGED_MODEL
 EEG = simulated_recording(2, seed=7).data
 
 
-@pytest.fixture(params=["native", "onnx", "onnx without C"])
+@pytest.fixture(params=[NATIVE, "onnx", "onnx without C"])
 def backend(request, monkeypatch):
     if "without" in request.param:
         monkeypatch.setitem(sys.modules, "eegedge._native", None)

@@ -8,10 +8,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from engine_trials import check_random_network, count_refusals
-from helpers import ROOT, needs_programs, noise, probabilities, untrained_run
+from helpers import ROOT, needs_engine, needs_programs, noise, probabilities, untrained_run
 
 import eegedge
 from eegedge import StreamClassifier
+
+pytestmark = needs_engine
 
 
 @pytest.mark.parametrize("seed", range(40))

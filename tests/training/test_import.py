@@ -76,4 +76,4 @@ def test_a_real_state_dict_with_eight_groups(cli):
     checkpoint = SHARED / "checkpoints/eegnet_state_dict_groups8.rar"
     assert cli("import", checkpoint).status == 2
     assert cli("import", checkpoint, "--activation", "relu").status == 0
-    assert cli("export", "--json").json["files"]["model.onnx"]["native_difference"] < 1e-4
+    assert cli("export", "--json").json["files"]["model.onnx"]["difference"] < 1e-4
