@@ -47,7 +47,8 @@ def _serve(connection: Connection, threads: int) -> None:
         os._exit(1)
 
     threading.Thread(target=leave_with_parent, daemon=True).start()
-    require("torch").set_num_threads(threads)
+    torch = require("torch")
+    torch.set_num_threads(min(threads, torch.get_num_threads()))  # OMP_NUM_THREADS may ask for fewer
     while True:
         try:
             connection.send(run_job(*connection.recv()))
