@@ -82,8 +82,9 @@ def at_ten_times_the_size():
                 calls[shape] = pusher(
                     StreamClassifier(bundle, HOP, "native"), rng.normal(size=(shape[0], 20_000))
                 )
-        rows.append((name, *(f"{row['p50_us']:.1f}" for row in timing.back_to_back(calls, 0.5).values())))
-    print_table(("µs a push", *(f"{channels} × {window}" for channels, window in shapes)), rows)
+        usual, *larger = (row["p50_us"] for row in timing.back_to_back(calls, 0.5).values())
+        rows.append((name, *(f"{median / usual:.1f}×" for median in larger)))
+    print_table(("cost against 2 × 750", "20 × 750", "2 × 7,500"), rows)
 
 
 if __name__ == "__main__":
