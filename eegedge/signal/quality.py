@@ -38,8 +38,8 @@ class QualityLimits:
         centred = windows - windows.mean(axis=2, keepdims=True)
         low, high = np.percentile(centred.std(axis=2), [2, 98], axis=0)
         peak = np.percentile(np.abs(centred).max(axis=2), 98, axis=0)
-        low, high, peak = (tuple(limit.tolist()) for limit in (low / ROOM, high * ROOM, peak * ROOM))
-        return cls(low, high, peak, _stuck_samples(sfreq))
+        lowest, highest, peaks = (tuple(limit.tolist()) for limit in (low / ROOM, high * ROOM, peak * ROOM))
+        return cls(lowest, highest, peaks, _stuck_samples(sfreq))
 
 
 def _stuck_samples(sfreq: float) -> int:
