@@ -8,6 +8,7 @@ import numpy as np
 from eegedge.data.trials import Trials
 
 Z_95 = 1.959964
+TEMPERATURE_SPREAD = 0.5  # of its logarithm, before any trial is seen
 
 
 def wilson_interval(correct: int, total: int) -> list[float]:
@@ -63,14 +64,14 @@ def calibration_error(probabilities: np.ndarray, labels: np.ndarray) -> float:
 def fit_temperature(logits: np.ndarray, labels: np.ndarray) -> float:
     """The divisor of the logits with the least loss (Guo et al. 2017).
 
-    The targets are softened by one pseudo-trial (Platt 1999): a small validation set that happens
-    to be all correct would otherwise drive the temperature to zero.
+    A handful of trials can be all right, or half wrong, by luck. So the targets are softened by one
+    pseudo-trial (Platt 1999), and a log-normal prior holds the result near 1 until there are more.
     """
     count, classes = logits.shape
     targets = (np.eye(classes)[labels] * count + 1) / (count + classes)
     candidates = np.geomspace(0.25, 20, 150)
     losses = [-(targets * log_softmax(logits.astype(np.float64) / t)).sum() for t in candidates]
-    return float(candidates[np.argmin(losses)])
+    return float(candidates[np.argmin(losses + (np.log(candidates) / TEMPERATURE_SPREAD) ** 2 / 2)])
 
 
 def bits_per_decision(accuracy: float, classes: int) -> float:

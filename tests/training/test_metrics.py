@@ -31,6 +31,10 @@ def test_temperature_undoes_overconfidence():
     assert errors[0] < 0.03 < 0.1 < errors[1]
 
 
+def test_one_unlucky_trial_of_three_does_not_flatten_the_probabilities():
+    assert 1 < metrics.fit_temperature(np.array([[2.0, 0]] * 3), np.array([0, 0, 1])) < 1.6
+
+
 def test_bits_follow_wolpaw():
     bits = [metrics.bits_per_decision(*case) for case in [(1, 4), (0.9, 2), (0.4, 2)]]
     assert bits == pytest.approx([2, 0.531, 0], abs=1e-3)
