@@ -9,13 +9,15 @@ import time
 
 import numpy as np
 import torch
-from common import POOLS, SEEDS, WORK, kept_run, percent, pool, print_table
+from common import POOLS, SEEDS, WORK, kept_run, pool, print_table
 
 from eegedge.storage import read_json, write_json
 from eegedge.training.classical import classical_predictions
+from eegedge.training.optimisation import predict
 from eegedge.training.preparation import prepare
 from eegedge.training.settings import Settings
 from eegedge.training.splits import validation_split
+from eegedge.training.sweep_results import percent
 
 OURS = {
     "streamnet": {},
@@ -52,16 +54,14 @@ def train_braindecode(contender, training, validation, test, seed):
     """Its own defaults for the network; AdamW, a one-cycle rate and the best validation loss."""
     from braindecode import models
 
-    def tensors(trials):
-        return torch.from_numpy(trials.data / training.data.std()), torch.from_numpy(trials.labels)
-
-    @torch.no_grad()
-    def logits(trials):
-        return torch.cat([network.eval()(batch) for batch in tensors(trials)[0].split(64)])
-
+    scale = training.data.std()
+    (windows, labels), (held_windows, held_labels), (test_windows, _) = (
+        (torch.from_numpy(part.data / scale), torch.from_numpy(part.labels))
+        for part in (training, validation, test)
+    )
     torch.manual_seed(seed)
     network = getattr(models, contender.partition("-")[2])(n_chans=2, n_outputs=2, n_times=750, sfreq=250)
-    (windows, labels), epochs = tensors(training), BRAINDECODE_EPOCHS[contender]
+    epochs = BRAINDECODE_EPOCHS[contender]
     optimizer = torch.optim.AdamW(network.parameters())
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, 5e-3, epochs * -(-len(labels) // 64))
     began, best = time.perf_counter(), (np.inf, None)
@@ -71,13 +71,13 @@ def train_braindecode(contender, training, validation, test, seed):
             torch.nn.functional.cross_entropy(network.train()(windows[batch]), labels[batch]).backward()
             optimizer.step()
             schedule.step()
-        loss = torch.nn.functional.cross_entropy(logits(validation), tensors(validation)[1]).item()
+        loss = torch.nn.functional.cross_entropy(predict(network, held_windows), held_labels).item()
         if loss < best[0]:
             best = loss, {key: value.clone() for key, value in network.state_dict().items()}
     seconds = time.perf_counter() - began
     network.load_state_dict(best[1])
     return {
-        "test_accuracy": float(np.mean(logits(test).argmax(1).numpy() == test.labels)),
+        "test_accuracy": float(np.mean(predict(network, test_windows).argmax(1).numpy() == test.labels)),
         "seconds": seconds,
         "parameters": sum(parameter.numel() for parameter in network.parameters()),
     }

@@ -4,9 +4,10 @@ import logging
 
 import numpy as np
 import torch
-from common import POOLS, SEEDS, kept_run, percent, pool, print_table
+from common import POOLS, SEEDS, kept_run, pool, print_table
 
 import eegedge
+from eegedge.training.sweep_results import percent
 
 COUNTS = (20, 40, 80)
 

@@ -7,8 +7,6 @@ import sys
 import time
 from pathlib import Path
 
-import numpy as np
-
 import eegedge
 from eegedge.data.simulate import simulated_recording
 
@@ -42,11 +40,6 @@ def trained_bundle(network, format="onnx"):
         f"speed-{network}", data if data.is_dir() else "demo", model=network, recipe=recipe, epochs=5
     )
     return eegedge.export_bundle(run, format, WORK / "bundles" / network, force=True).path
-
-
-def percent(values):
-    spread = f" ± {100 * np.std(values, ddof=1):.1f}" if len(values) > 1 else ""
-    return f"{100 * np.mean(values):.1f}{spread}"
 
 
 def print_table(header, rows):

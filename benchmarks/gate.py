@@ -32,40 +32,38 @@ FAULTS = {
 }
 
 
-def withheld(run, files, fault):
-    classifier, rng, flags = (
-        eegedge.StreamClassifier(eegedge.export_bundle(run, out=run.path / "bundle")),
-        np.random.default_rng(0),
-        [],
-    )
+def classifier_and_trials(run, files):
+    classifier = eegedge.StreamClassifier(eegedge.export_bundle(run, out=run.path / "bundle"))
     unfiltered = replace(classifier.card.input_spec(), sections=())
-    for trial in load_trials(files, unfiltered, ReadOptions())[0].data.astype(float):
-        channel = rng.integers(len(trial))
-        trial[channel] = fault(trial[channel], rng, int(classifier.sfreq))
-        flags.append(classifier.classify_trial(trial).label is None)
-    return flags
+    return classifier, load_trials(files, unfiltered, ReadOptions())[0].data
+
+
+def graz(name):
+    run = kept_run(f"streamnet-{name}0", pool(name))
+    return classifier_and_trials(run, sorted(pool(name).glob("*_test.npz")))
 
 
 def physionet(subject):
     *training, test = (DATA / "physionet" / f"{subject}R{run:02}.edf" for run in (4, 8, 12))
-    options = {"events": "T1=left,T2=right", "channels": "C3,Cz,C4"}
-    return kept_run(f"gate-{subject}", training, **options), [test]
+    run = kept_run(f"gate-{subject}", training, events="T1=left,T2=right", channels="C3,Cz,C4")
+    return classifier_and_trials(run, [test])
+
+
+def share_withheld(models, fault):
+    flags = []
+    for classifier, trials in models:
+        rng = np.random.default_rng(0)
+        for trial in trials.astype(float):
+            channel = rng.integers(len(trial))
+            trial[channel] = fault(trial[channel], rng, int(classifier.sfreq))
+            flags.append(classifier.classify_trial(trial).label is None)
+    return f"{np.mean(flags):.1%}"
 
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    graz = [
-        (kept_run(f"streamnet-{name}0", pool(name)), sorted(pool(name).glob("*_test.npz"))) for name in POOLS
-    ]
-    raw = [physionet(subject) for subject in ("S001", "S002")]
+    data_sets = ([graz(name) for name in POOLS], [physionet(subject) for subject in ("S001", "S002")])
     rows = [
-        (
-            name,
-            *(
-                f"{np.mean([flag for model in models for flag in withheld(*model, fault)]):.1%}"
-                for models in (graz, raw)
-            ),
-        )
-        for name, fault in FAULTS.items()
+        (name, *(share_withheld(models, fault) for models in data_sets)) for name, fault in FAULTS.items()
     ]
     print_table(("fault", "2b", "PhysioNet"), rows)

@@ -81,7 +81,8 @@ if __name__ == "__main__":
     session = Session(Interpreter(StreamClassifier(hop=32)), [consumer := Consumer(headset)])
     conformer = Conformer(match_channels(headset.channels, headset.channels), 250, 250)
     session.follow(Acquisition(headset, lambda: headset.now), conformer)
-    summary, source = session.summary(), session.summary()["source"]
+    summary = session.summary()
+    source = summary["source"]
     ledger = [
         ("samples delivered", headset.delivered, source["received"]),
         ("samples lost", headset.lost, source["filled"]),

@@ -4,9 +4,10 @@ import logging
 
 import numpy as np
 import torch
-from common import DATA, POOLS, SEEDS, kept_run, percent, pool, print_table
+from common import DATA, POOLS, SEEDS, kept_run, pool, print_table
 
 import eegedge
+from eegedge.training.sweep_results import percent
 
 OFFSETS = (0.0, 0.5, 1.0)
 

@@ -13,8 +13,7 @@ import eegedge
 ROOT = Path(__file__).resolve().parents[1]
 NOTES = (
     "This model is a demonstration: real use needs training on your own recordings. Trained on six "
-    "subjects of "
-    "BCI Competition IV 2b (Leeb et al. 2007, Graz University of Technology)."
+    "subjects of BCI Competition IV 2b (Leeb et al. 2007, Graz University of Technology)."
 )
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ from typer import Argument, Option
 
 from eegedge.cli import options as shared
 from eegedge.cli.printing import note, print_json, print_table, say, size
-from eegedge.errors import check_choice, require
+from eegedge.errors import require
 
 
 def command(
@@ -23,13 +23,9 @@ def command(
 ) -> None:
     """Write a run's best checkpoint as ONNX, TorchScript or C, and check it against PyTorch."""
     require("torch")
-    from eegedge.export.bundle import FORMATS, export_bundle
+    from eegedge.export.bundle import export_bundle
     from eegedge.runtime.card import OPTIMISTIC
-    from eegedge.runtime.model_files import latest_run
 
-    check_choice("format", format, (*FORMATS, "all"))
-    if run is None:
-        note(f"Exporting the latest run, {(run := latest_run())}.")
     bundle = export_bundle(run, format, out, int8=int8, max_loss=max_loss, force=force)
     if bundle.card.optimistic:
         note(f"The test accuracy in this model's card is {OPTIMISTIC}.")

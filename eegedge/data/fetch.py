@@ -93,8 +93,7 @@ def _download(name: str, subject: int, mirror: str | None) -> list[Session]:
         cause = "the server cannot be reached" if "Connect" in type(error).__name__ else first_line(error)
         raise EegEdgeError(
             f"cannot download subject {subject} of {name}: {cause}; check the internet connection and run "
-            "this "
-            "again, which keeps what has arrived"
+            "this again, which keeps what has arrived"
         ) from error
 
 

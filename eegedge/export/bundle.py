@@ -69,8 +69,10 @@ def export_bundle(
     check_choice("format", format, (*FORMATS, "all"))
     if int8 and format not in ("onnx", "all"):
         raise UsageError("--int8 applies to ONNX; use it with --format onnx or all")
-    source = model_files.latest_run() if run is None else Path(run)
-    weights = model_files.model_file(source, "torch")
+    if run is None:
+        run = model_files.latest_run()
+        log.info("Exporting the latest run, %s.", run)
+    weights = model_files.model_file(Path(run), "torch")
     network, card = load_network(weights)
     layers = lower(network)
     card = replace(card, stride=_fast_stride(layers, card))

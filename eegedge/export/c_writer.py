@@ -50,9 +50,8 @@ def _array(name: str, values: np.ndarray, kind: str = "float") -> str:
 def _stage_entry(number: int, stage: Stage) -> str:
     *geometry, before, before_parameter, maximum, pool, after, after_parameter = stage.settings()
     return (
-        "    "
-        f"{{{', '.join(map(str, geometry))}, {{{before}, {_float(before_parameter)}}}, {maximum}, {pool}, "
-        f"{{{after}, {_float(after_parameter)}}}, weights{number}, bias{number}}},"
+        f"    {{{', '.join(map(str, geometry))}, {{{before}, {_float(before_parameter)}}}, "
+        f"{maximum}, {pool}, {{{after}, {_float(after_parameter)}}}, weights{number}, bias{number}}},"
     )
 
 

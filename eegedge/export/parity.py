@@ -47,7 +47,6 @@ def require_parity(what: str, difference: float) -> float:
     if not difference <= TOLERANCE:
         raise EegEdgeError(
             f"{what} differs from the PyTorch network by {difference:.2g}, above {TOLERANCE:g}, so nothing "
-            "was "
-            "written; if the data has large offsets or values, train with --band or --standardise"
+            "was written; if the data has large offsets or values, train with --band or --standardise"
         )
     return difference

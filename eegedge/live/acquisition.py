@@ -142,7 +142,6 @@ class Acquisition:
             self._warned_of_rate = True
             log.warning(
                 "%s declares %g Hz but has delivered %.1f Hz for %.0f s. The model hears every rhythm "
-                "shifted; "
-                "correct the rate at the source.",
+                "shifted; correct the rate at the source.",
                 self.source.name, declared, (self.samples - first) / elapsed, elapsed,
             )  # fmt: skip

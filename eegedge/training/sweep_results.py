@@ -83,8 +83,8 @@ def rank_variants(study: Study, tasks: list[Task], runs: Path, failures: dict[st
     return sorted(rows, key=lambda row: -float(np.mean(row.accuracy("validation") or [-1])))
 
 
-def _percent(values: list[float]) -> str:
-    if not values:
+def percent(values: list[float]) -> str:
+    if len(values) == 0:
         return ""
     return f"{100 * np.mean(values):.1f}" + (f" ± {100 * spread(values):.1f}" if len(values) > 1 else "")
 
@@ -115,7 +115,7 @@ def ranked_table(study: Study, rows: list[Row]) -> list[list[str]]:
         )
         table.append([
             str(rank) if parameters else "", *map(str, row.variant),
-            *map(_percent, (row.accuracy("validation"), row.accuracy("test"), row.test_peak())),
+            *map(percent, (row.accuracy("validation"), row.accuracy("test"), row.test_peak())),
             str(study.reported.get(row.name, "")), f"{parameters:,.0f}" if parameters else "",
             f"{seconds:.1f}" if seconds else "", note,
         ])  # fmt: skip
