@@ -1,0 +1,69 @@
+"""Describes what programs can rely on: commands and flags, Python names, and C declarations."""
+
+import inspect
+import pkgutil
+import re
+from importlib import import_module
+
+import typer
+
+import eegedge
+from eegedge.cli.main import build_app
+
+
+def flags():
+    commands = typer.main.get_command(build_app()).commands
+    return {
+        name: sorted(flag for option in command.params for flag in option.opts + option.secondary_opts)
+        for name, command in commands.items()
+    }
+
+
+def parameters(function):
+    """`name` is required and `name=` optional; a leading `*` marks what cannot be given by position."""
+    return [
+        "*" * (p.kind > p.POSITIONAL_OR_KEYWORD) + p.name + "=" * (p.default is not p.empty)
+        for p in inspect.signature(function).parameters.values()
+        if p.name not in ("self", "cls")
+    ]
+
+
+def _described(name, value):
+    if inspect.isfunction(value) or inspect.ismethod(value):
+        yield name, parameters(value)
+    elif inspect.isclass(value):
+        yield name, [] if issubclass(value, Exception) else parameters(value)
+        for member in (member for member in vars(value) if not member.startswith("_")):
+            inner = getattr(value, member)
+            yield f"{name}.{member}", parameters(inner) if inspect.isroutine(inner) else None
+
+
+def python_names():
+    """By module: its functions, classes and members. Commands are held by their flags."""
+    names = {"eegedge": dict.fromkeys(eegedge.__all__)}
+    for found in pkgutil.walk_packages(eegedge.__path__, "eegedge."):
+        if not found.name.rpartition(".")[2].startswith("_"):
+            names[found.name] = {
+                key: described
+                for name, value in vars(import_module(found.name)).items()
+                if getattr(value, "__module__", None) == found.name and name[0] != "_" and name != "command"
+                for key, described in _described(name, value)
+            }
+    return names
+
+
+def c_declarations(folder):
+    """The functions, constants and macros of a C export's two headers."""
+    text = "".join((folder / name).read_text() for name in ("ee_engine.h", "eegedge_model.h"))
+    text = re.sub(r"/\*.*?\*/", "", text, flags=re.DOTALL)
+    found = re.findall(r"^(?:extern const|int|void|size_t|double|const char) [^;{]*;", text, re.MULTILINE)
+    return sorted({" ".join(line.split()) for line in found} | set(re.findall(r"#define \w+", text)))
+
+
+def fields(value, prefix=""):
+    """The dotted names in a JSON value."""
+    if isinstance(value, list):
+        return set().union(*(fields(item, prefix) for item in value))
+    if not isinstance(value, dict):
+        return set()
+    return set().union(*({prefix + key} | fields(item, f"{prefix}{key}.") for key, item in value.items()))

@@ -1,0 +1,104 @@
+"""Stores what a release writes and answers, on simulated data. Run it with that release installed.
+
+python tests/release/make_fixture.py NAME   (writes NAME.tar.xz and NAME.json beside this file)
+"""
+
+import contextlib
+import json
+import shutil
+import subprocess
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+
+import interface
+import numpy as np
+
+import eegedge
+from eegedge.data.simulate import simulated_recording
+
+STUDY = 'seeds = [0]\n[settings]\nmodel = "shallowconvnet"\nepochs = 2\nwindow = 150\n[vary]\nlr = [0.001, 0.01]\n'
+JSON_CALLS = (
+    "evaluate bundle later.vhdr",
+    "evaluate bundle later.vhdr --online",
+    "inspect later.vhdr",
+    "inspect bundle",
+    "bench bundle --seconds 0.01 --paced-seconds 0.01",
+    "export run --format all --int8 --max-loss 100 --out again",
+    "train me.npz --test later.vhdr --epochs 1 --cv kfold --folds 2 --out new",
+    "stream --model bundle --source later.vhdr",
+)
+
+
+def call(text):
+    done = subprocess.run([sys.executable, "-m", "eegedge", *text.split()], capture_output=True, check=True)
+    return [json.loads(line) for line in done.stdout.splitlines()] if "--json" in text else None
+
+
+def stop_after_two_epochs(name, progress):
+    if len(progress.history) == 2:
+        raise KeyboardInterrupt
+
+
+def store():
+    recording = simulated_recording(16, seed=11)
+    events = np.array([[event.sample, event.label] for event in recording.events])
+    signal = recording.data.astype(np.float16)
+    np.savez("me.npz", signal=signal, sfreq=250, channels=["C3", "C4"], events=events)
+    Path("study.toml").write_text(STUDY)
+    call("train me.npz --window 1s --offset 1 --rest rest --epochs 150 --out run")
+    call("export run --format all --int8 --max-loss 100 --out bundle")
+    call("stream --model bundle --duration 32 --save later.vhdr")
+    call("sweep study.toml me.npz --out sweep --jobs 1")
+    with contextlib.suppress(KeyboardInterrupt):
+        options = {"model": "shallowconvnet", "window": 150, "rest": "rest", "epochs": 4}
+        eegedge.train("me.npz", out="unfinished", watcher=stop_after_two_epochs, **options)
+    for settings in Path().glob("*/settings.json"):
+        settings.write_text(settings.read_text().replace(str(Path.cwd()), "."))
+    for plot in Path().rglob("*.png"):
+        plot.write_bytes(b"")  # never read again, and most of the size
+    Path("sweep/report.html").unlink()
+
+
+def answers():
+    def streamed(model, options=""):
+        lines = call(f"stream --model {model} --source later.vhdr --json {options}")
+        return [
+            [n["sample"], n["label"], n["command"], *(round(p, 6) for p in n["probabilities"].values())]
+            for n in lines
+        ]
+
+    shutil.copytree("unfinished", "resumed")
+    call("train --resume --out resumed")
+    return {
+        "bundle": streamed("bundle"),
+        "cued": streamed("bundle", "--trigger"),
+        **{name: streamed(name, "--hop 500") for name in ("bundle/model.int8.onnx", "resumed", "sweep/best")},
+    }
+
+
+if __name__ == "__main__":
+    target = Path(__file__).resolve().with_name(sys.argv[1])
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        store()
+        with tarfile.open(f"{target}.tar.xz", "w:xz") as archive:
+            for entry in sorted(Path().iterdir()):
+                archive.add(entry)
+        promised = {
+            "answers": answers(),
+            "json": {text: sorted(interface.fields(call(f"{text} --json"))) for text in JSON_CALLS},
+            "flags": interface.flags(),
+            "c": interface.c_declarations(Path("bundle/c")),
+            "python": interface.python_names(),
+        }
+    sections = (
+        f"{json.dumps(name)}: "
+        + (
+            "{\n" + ",\n".join(f"{json.dumps(k)}: {json.dumps(v)}" for k, v in part.items()) + "\n}"
+            if isinstance(part, dict)
+            else json.dumps(part)
+        )
+        for name, part in promised.items()
+    )
+    Path(f"{target}.json").write_text("{\n" + ",\n".join(sections) + "\n}\n")

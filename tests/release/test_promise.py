@@ -1,0 +1,120 @@
+"""What a release stored still opens with the same answers, and what it offered is still there."""
+
+import importlib.util
+import json
+import re
+import subprocess
+import tarfile
+from functools import reduce
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import NATIVE, needs_programs
+
+import eegedge
+
+HERE = Path(__file__).parent
+_spec = importlib.util.spec_from_file_location("interface", HERE / "interface.py")
+interface = importlib.util.module_from_spec(_spec)
+_spec.loader.exec_module(interface)
+
+
+@pytest.fixture(params=sorted(path.stem for path in HERE.glob("*.json")))
+def promised(request, own_folder):
+    """Unpacks a release's files here, and gives what it answered."""
+    with tarfile.open(HERE / f"{request.param}.tar.xz") as archive:
+        archive.extractall(filter="data")
+    return json.loads((HERE / f"{request.param}.json").read_text())
+
+
+@pytest.fixture
+def same_answers(cli, promised):
+    def check(name, model, *options, tolerance=1e-4):
+        lines = cli("stream", "--model", model, "--source", "later.vhdr", "--json", *options).lines
+        expected = promised["answers"][name]
+        assert [[n["sample"], n["label"], n["command"]] for n in lines] == [row[:3] for row in expected]
+        shares = [list(line["probabilities"].values()) for line in lines]
+        np.testing.assert_allclose(shares, [row[3:] for row in expected], atol=tolerance)
+
+    return check
+
+
+@pytest.mark.parametrize("backend", [NATIVE, "onnx", "torch", "torchscript"])
+def test_a_bundle_and_a_saved_recording_give_the_same_commands(same_answers, promised, backend):
+    assert sum(row[2] is not None for row in promised["answers"]["bundle"]) > 3
+    same_answers("bundle", "bundle", "--backend", backend)
+    same_answers("cued", "bundle", "--backend", backend, "--trigger")
+
+
+def test_the_quantised_model_opens(same_answers):
+    same_answers("bundle/model.int8.onnx", "bundle/model.int8.onnx", "--hop", 500, tolerance=0.05)
+
+
+def test_a_finished_run_streams_exports_and_fine_tunes(cli, same_answers):
+    same_answers("bundle", "run")
+    assert cli("export", "run", "--format", "all", "--int8", "--max-loss", 100, "--out", "new").status == 0
+    same_answers("bundle", "new")
+    assert cli("export", "run", "--out", "bundle").status == 0  # it is known as the same model
+    assert cli("train", "me.npz", "--from", "run", "--epochs", 1).status == 0
+
+
+def test_an_unfinished_run_ends_as_it_would_have(cli, same_answers):
+    assert cli("train", "--resume", "--out", "unfinished").status == 0
+    same_answers("resumed", "unfinished", "--hop", 500, tolerance=2e-3)
+
+
+def test_a_sweep_has_nothing_left_to_do(cli, same_answers):
+    before = {path: path.stat().st_mtime_ns for path in Path("sweep/runs").rglob("*")}
+    assert cli("sweep", "study.toml", "me.npz", "--out", "sweep").status == 0
+    assert {path: path.stat().st_mtime_ns for path in Path("sweep/runs").rglob("*")} == before
+    assert cli("export", "sweep/best", "--out", "winner").status == 0
+    same_answers("sweep/best", "winner", "--hop", 500)
+
+
+def test_every_json_field_is_still_written(cli, promised):
+    for call, names in promised["json"].items():
+        assert set(names) <= interface.fields(cli(*call.split(), "--json").lines), call
+
+
+def test_every_command_and_flag_is_still_taken(promised):
+    now = interface.flags()
+    assert {name: set(flags) - set(now[name]) for name, flags in promised["flags"].items()} == {
+        name: set() for name in promised["flags"]
+    }
+
+
+def takes_every_old_call(old, new):
+    """Old positions stay, optional ones stay optional, and whatever is new is optional."""
+    old_order, new_order = ([p.rstrip("=") for p in side if p[0] != "*"] for side in (old, new))
+    was_optional, is_optional = ({p.strip("*="): p[-1] == "=" for p in side} for side in (old, new))
+    return (
+        new_order[: len(old_order)] == old_order
+        and all(is_optional.get(name, -1) >= optional for name, optional in was_optional.items())
+        and all(optional or name in was_optional for name, optional in is_optional.items())
+    )
+
+
+def test_every_python_name_is_still_there_and_takes_the_same_calls(promised):
+    changed = []
+    for module, names in promised["python"].items():
+        imported = import_module(module)
+        for name, old in names.items():
+            value = reduce(getattr, name.split("."), imported)
+            if old and not takes_every_old_call(old, interface.parameters(value)):
+                changed.append(f"{module}.{name}")
+    assert not changed
+
+
+@needs_programs("cc")
+def test_a_c_program_builds_against_a_new_export(promised):
+    folder = eegedge.export_bundle("run", "c", "new").path / "c"
+    assert set(promised["c"]) <= set(interface.c_declarations(folder))
+    Path("old.c").write_text(Path("bundle/c/example.c").read_text())
+    sources = [
+        folder / name
+        for name in re.search("SOURCES = (.*)", Path("bundle/c/Makefile").read_text())[1].split()
+    ]
+    subprocess.run(["cc", "-I", folder, "-o", "old", "old.c", *sources, "-lm"], check=True)
+    assert b"self-test passed" in subprocess.check_output(["./old"])
