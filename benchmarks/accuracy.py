@@ -12,12 +12,12 @@ import torch
 from common import POOLS, SEEDS, WORK, kept_run, pool, print_table
 
 from eegedge.storage import read_json, write_json
+from eegedge.studies.results import percent
 from eegedge.training.classical import classical_predictions
 from eegedge.training.optimisation import predict
 from eegedge.training.preparation import prepare
 from eegedge.training.settings import Settings
 from eegedge.training.splits import validation_split
-from eegedge.training.sweep_results import percent
 
 OURS = {
     "streamnet": {},

@@ -7,7 +7,7 @@ import torch
 from common import POOLS, SEEDS, kept_run, pool, print_table
 
 import eegedge
-from eegedge.training.sweep_results import percent
+from eegedge.studies.results import percent
 
 COUNTS = (20, 40, 80)
 

@@ -11,8 +11,8 @@ from common import WORK, print_table, real_signal, trained_bundle
 
 import eegedge
 from eegedge import StreamClassifier
-from eegedge.export import timing
-from eegedge.export.bench import pusher
+from eegedge.evaluation import timing
+from eegedge.evaluation.bench import pusher
 from eegedge.runtime.torch_backends import load_network
 
 NETWORKS, HOP, SECONDS = ("eegnet", "deepconvnet", "streamnet"), 32, 2.0

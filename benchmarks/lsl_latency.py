@@ -14,10 +14,10 @@ import psutil
 from common import EEGEDGE, ROOT, print_table, real_signal
 
 from eegedge import StreamClassifier
-from eegedge.live.outputs import Output
+from eegedge.live.outputs.base import Output
 from eegedge.live.session import Session
 from eegedge.live.streaming import StreamPlan, run_stream
-from eegedge.runtime.interpreter import Interpreter
+from eegedge.runtime.pipeline import DecisionPipeline
 
 SECONDS, SPAWN = 90, multiprocessing.get_context("spawn")
 
@@ -81,7 +81,7 @@ if __name__ == "__main__":
         process.start()
     classifier, watch = StreamClassifier(), Stopwatch()
     run_stream(
-        Session(Interpreter(classifier), [watch]),
+        Session(DecisionPipeline(classifier), [watch]),
         classifier.card,
         StreamPlan("lsl:ours", duration=SECONDS + 3),
     )

@@ -13,10 +13,10 @@ from eegedge.data.channels import match_channels
 from eegedge.data.conform import Conformer
 from eegedge.data.simulate import simulated_recording
 from eegedge.live.acquisition import Acquisition
-from eegedge.live.outputs import Output
+from eegedge.live.outputs.base import Output
 from eegedge.live.session import Session
-from eegedge.live.source import Packet
-from eegedge.runtime.interpreter import Interpreter
+from eegedge.live.sources.base import Packet
+from eegedge.runtime.pipeline import DecisionPipeline
 
 HOURS, PACKET, FAULT_ODDS = 24, 25, 1 / 1200  # a fault about every two minutes
 FAULTS = ("lost packet", "NaN", "railed", "stall", "slow consumer")
@@ -78,7 +78,7 @@ class Consumer(Output):
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
     headset, began = FaultyHeadset(), time.perf_counter()
-    session = Session(Interpreter(StreamClassifier(hop=32)), [consumer := Consumer(headset)])
+    session = Session(DecisionPipeline(StreamClassifier(hop=32)), [consumer := Consumer(headset)])
     conformer = Conformer(match_channels(headset.channels, headset.channels), 250, 250)
     session.follow(Acquisition(headset, lambda: headset.now), conformer)
     summary = session.summary()

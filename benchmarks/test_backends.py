@@ -7,7 +7,7 @@ import torch
 from common import real_signal, trained_bundle
 
 from eegedge import StreamClassifier
-from eegedge.export.bench import pusher
+from eegedge.evaluation.bench import pusher
 from eegedge.runtime.onnx_backend import onnx_forward
 from eegedge.runtime.torch_backends import load_network, load_torchscript, torch_forward
 

@@ -7,7 +7,7 @@ import torch
 from common import DATA, POOLS, SEEDS, kept_run, pool, print_table
 
 import eegedge
-from eegedge.training.sweep_results import percent
+from eegedge.studies.results import percent
 
 OFFSETS = (0.0, 0.5, 1.0)
 

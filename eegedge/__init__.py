@@ -1,9 +1,14 @@
 """From labelled EEG to a live classifier on a small device."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from eegedge.aliases import OldPaths
+
+__version__ = "0.2.0"
+
+sys.meta_path.append(OldPaths())
 
 if TYPE_CHECKING:
     from eegedge.data.readers import read_recording as read_recording
@@ -12,13 +17,13 @@ if TYPE_CHECKING:
     from eegedge.data.recording import Recording as Recording
     from eegedge.data.trials import Trials as Trials
     from eegedge.errors import EegEdgeError as EegEdgeError
+    from eegedge.evaluation.offline import evaluate as evaluate
+    from eegedge.evaluation.online import evaluate_online as evaluate_online
     from eegedge.export.bundle import export_bundle as export_bundle
+    from eegedge.importing.checkpoint import import_checkpoint as import_checkpoint
     from eegedge.runtime.classifier import StreamClassifier as StreamClassifier
     from eegedge.runtime.commands import CommandFilter as CommandFilter
     from eegedge.runtime.decision import Decision as Decision
-    from eegedge.training.evaluate import evaluate as evaluate
-    from eegedge.training.importer import import_checkpoint as import_checkpoint
-    from eegedge.training.online import evaluate_online as evaluate_online
     from eegedge.training.run import train as train
 
 # Loaded on first use, so that `import eegedge` costs nothing and streaming never imports torch.
@@ -33,9 +38,9 @@ _HOMES = {
     "StreamClassifier": "runtime.classifier",
     "CommandFilter": "runtime.commands",
     "Decision": "runtime.decision",
-    "evaluate": "training.evaluate",
-    "import_checkpoint": "training.importer",
-    "evaluate_online": "training.online",
+    "evaluate": "evaluation.offline",
+    "import_checkpoint": "importing.checkpoint",
+    "evaluate_online": "evaluation.online",
     "train": "training.run",
 }
 __all__ = list(_HOMES)

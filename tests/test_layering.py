@@ -1,24 +1,63 @@
 import ast
+import graphlib
 import subprocess
 import sys
 
 from helpers import ROOT
 
-LEVELS = {"cli": 3, "live": 2, "export": 2, "training": 2, "runtime": 1, "models": 1, "data": 0, "signal": 0}
+from eegedge.aliases import MOVED
+
+FLOORS = ["data signal", "runtime models", "evaluation", "live importing export training", "studies", "cli"]
+LEVELS = {package: level for level, floor in enumerate(FLOORS) for package in floor.split()}
 HEAVY = {"torch", "scipy", "mne", "matplotlib", "sklearn", "onnx", "pylsl", "brainflow"}
 
 
-def test_imports_run_one_way():
-    checked, upward = 0, []
-    for path in (ROOT / "eegedge").glob("*/**/*.py"):
-        own = LEVELS[path.relative_to(ROOT / "eegedge").parts[0]]
+def import_graph():
+    """From each module to those that it imports, inside functions too."""
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts[1:]).removesuffix(".__init__"): path
+        for path in (ROOT / "eegedge").rglob("*.py")
+        if path.parent.name != "eegedge" or path.name[0] != "_"
+    }
+    graph = {module: set() for module in paths}
+    for module, path in paths.items():
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                assert not any(alias.name.startswith("eegedge") for alias in node.names), module
             if isinstance(node, ast.ImportFrom) and node.module.startswith("eegedge."):
-                checked += 1
-                if LEVELS.get(node.module.split(".")[1], 0) > own:
-                    upward.append((path.name, node.module))
-    assert checked > 100
-    assert not upward
+                base = node.module.removeprefix("eegedge.")
+                named = (f"{base}.{alias.name}" for alias in node.names)
+                graph[module] |= {name if name in paths or name in MOVED else base for name in named}
+    return graph
+
+
+def package(module):
+    return module.partition(".")[0]
+
+
+def test_imports_run_one_way_and_by_the_present_paths():
+    edges = [(module, other) for module, others in import_graph().items() for other in others]
+    assert len(edges) > 300
+    assert not [(a, b) for a, b in edges if LEVELS.get(package(b), 0) > LEVELS.get(package(a), 0)]
+    assert not [(a, b) for a, b in edges if b in MOVED]
+
+
+def test_there_is_no_circle_of_modules_or_of_packages():
+    modules, packages = import_graph(), {}
+    for module, others in modules.items():
+        packages.setdefault(package(module), set()).update(set(map(package, others)) - {package(module)})
+    for graph in (modules, packages):
+        assert set(graphlib.TopologicalSorter(graph).static_order()) >= set(graph)  # raises CycleError
+
+
+def test_an_old_path_leads_to_the_same_objects():
+    from eegedge.runtime.interpreter import Interpreter
+
+    from eegedge.evaluation import metrics
+    from eegedge.runtime.pipeline import DecisionPipeline
+    from eegedge.training import metrics as old_metrics
+
+    assert (old_metrics, Interpreter) == (metrics, DecisionPipeline)
 
 
 def test_streaming_imports_nothing_heavy(bundle):

@@ -20,7 +20,8 @@ def command(
     as_json: shared.Json = False,
 ) -> None:
     """Time a model on every back end, back to back and at the real window rate."""
-    from eegedge.export.bench import bench, plot_bench
+    from eegedge.evaluation.plots import plot_bench
+    from eegedge.export.every_format import bench
     from eegedge.runtime.model_files import default_model
 
     image = shared.plot_path(plot, as_json, "bench.png")

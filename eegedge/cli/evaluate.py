@@ -47,15 +47,15 @@ def command(
     }
     reading |= {"channels": shared.names(channels), "events": shared.event_map(events)}
     if not online:
-        from eegedge.training.evaluate import evaluate
+        from eegedge.evaluation.offline import evaluate
 
         report = evaluate(model, data, **reading)
         print_json(report) if as_json else _print_trials(report)
         warn_if_at_chance(report)
         return
+    from eegedge.evaluation.online import evaluate_online
+    from eegedge.evaluation.plots import plot_online
     from eegedge.runtime.commands import CommandRules
-    from eegedge.training.online import evaluate_online
-    from eegedge.training.plots import plot_online
 
     image = shared.plot_path(plot, as_json, "online.png")
     report = evaluate_online(

@@ -24,7 +24,7 @@ def command(
 ) -> None:
     """Turn someone else's checkpoint into a run, without running its code."""
     require("torch")
-    from eegedge.training.importer import import_checkpoint
+    from eegedge.importing.checkpoint import import_checkpoint
 
     run = import_checkpoint(
         checkpoint, activation=activation, elu_alpha=elu_alpha, sfreq=sfreq, channels=shared.names(channels),

@@ -38,7 +38,7 @@ def command(
     from eegedge.live import recorder
     from eegedge.live.acquisition import Acquisition
     from eegedge.live.cue_screen import cue_screen
-    from eegedge.live.source import LiveOptions, is_live, open_live
+    from eegedge.live.sources import LiveOptions, is_live, open_live
 
     if not is_live(source):
         raise UsageError(

@@ -70,12 +70,12 @@ def command(
     from eegedge.data.readers.options import ReadOptions
     from eegedge.live import outputs
     from eegedge.live.session import Session, Statistics
-    from eegedge.live.source import LiveOptions, is_live
+    from eegedge.live.sources import LiveOptions, is_live
     from eegedge.live.streaming import DEMO, StreamPlan, run_stream
     from eegedge.runtime.classifier import StreamClassifier
     from eegedge.runtime.commands import CommandRules
-    from eegedge.runtime.interpreter import Interpreter
     from eegedge.runtime.model_files import default_model
+    from eegedge.runtime.pipeline import DecisionPipeline
 
     rules, statistics = CommandRules(smoothing, threshold, dwell, refractory), Statistics()
     board = shared.board_parameters(
@@ -107,7 +107,7 @@ def command(
             )
 
         if sys.stdout.isatty() and not as_json:
-            from eegedge.live.terminal import TerminalView
+            from eegedge.live.outputs.terminal import TerminalView
 
             add(TerminalView(f"{card.network} on {Path(name).name}", statistics))
         else:
@@ -118,11 +118,11 @@ def command(
         ]:
             add(output, may_block=True)
         if monitor:
-            from eegedge.live.monitor import Monitor
+            from eegedge.live.outputs.monitor import Monitor
 
             add(page := Monitor(card, Path(name).name, threshold, monitor_port))
             note(f"Monitor: {page.url}")
-        session = Session(Interpreter(classifier, rules, trigger, plan.events), sinks, statistics)
+        session = Session(DecisionPipeline(classifier, rules, trigger, plan.events), sinks, statistics)
         with suppress(KeyboardInterrupt, BrokenPipeError):  # both are ordinary ways to end
             run_stream(session, card, plan)
     with suppress(BrokenPipeError):

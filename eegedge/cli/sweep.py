@@ -38,7 +38,7 @@ def command(
     show: Annotated[bool, Option("--show", help="Print the study's TOML, to copy and change.")] = False,
 ) -> None:
     """Run a study over several seeds. The same command resumes it."""
-    from eegedge.training.study import parse_change, study_file
+    from eegedge.studies.study import parse_change, study_file
 
     if show:
         print(study_file(study).read_text(encoding="utf-8"), end="")
@@ -46,8 +46,8 @@ def command(
     if not data:
         raise UsageError("name the data after the study, like: eegedge sweep activations DATA")
     require("torch")
-    from eegedge.training.sweep import sweep
-    from eegedge.training.sweep_results import ranked_table
+    from eegedge.studies.results import ranked_table
+    from eegedge.studies.sweep import sweep
 
     flags = {"epochs": epochs, "sfreq": sfreq, "channels": channels, "events": events}
     changes = {key: value for key, value in flags.items() if value is not None} | dict(

@@ -20,6 +20,7 @@ from eegedge.runtime.layers import Layer, total_stride
 from eegedge.runtime.native import native_engine
 from eegedge.runtime.onnx_backend import onnx_forward
 from eegedge.runtime.onnx_file import NotCovered, OnnxFile
+from eegedge.runtime.probes import probe_windows, stored_windows
 from eegedge.runtime.torch_backends import load_network, load_torchscript, torch_forward
 from eegedge.runtime.windowed import Forward, WindowedEngine
 from eegedge.storage import is_occupied, staged_entries, unused_path
@@ -84,7 +85,7 @@ def export_bundle(
             card,
             layers,
             torch_forward(network),
-            parity.probe_windows(weights.parent, card),
+            probe_windows(weights.parent, card),
         )
         reports = {}
         if format in ("onnx", "all"):
@@ -181,7 +182,7 @@ def _write_c(job: _Job, required: bool) -> dict[str, Any] | None:
 
 
 def _write_int8(job: _Job, max_loss: float) -> dict[str, Any]:
-    windows = parity.stored_windows(job.run)
+    windows = stored_windows(job.run)
     if not len(windows.get("validation", ())):
         raise EegEdgeError(
             "--int8 needs a run that eegedge trained with a validation split, to calibrate and check it"

@@ -1,1 +1,1 @@
-"""Live sources, outputs, the monitor page, and the sessions that join them to a classifier."""
+"""Live sources, outputs, and the session that joins them to a classifier."""

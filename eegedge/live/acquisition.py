@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eegedge.data.recording import Block, Event
-from eegedge.live.source import LiveSource, Packet
+from eegedge.live.sources.base import LiveSource, Packet
 from eegedge.signal.gaps import ClockGaps, CounterGaps, Gap
 
 log = logging.getLogger("eegedge")

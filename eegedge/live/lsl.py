@@ -3,7 +3,8 @@
 import logging
 import os
 import time
-from collections.abc import Callable
+import uuid
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -75,3 +76,17 @@ def wait_for(what: str, fits: Callable[[Any], bool], seconds: float) -> tuple[li
         if not announced:
             log.warning("Waiting for %s on LSL.", what)
             announced = True
+
+
+def make_outlet(
+    name: str, kind: str, labels: Sequence[str], sfreq: float, sample_type: str, unit: str = ""
+) -> Any:
+    pylsl = load_pylsl()
+    # The id is the same each time on one computer, so that receivers find a restarted outlet.
+    info = pylsl.StreamInfo(name, kind, len(labels), sfreq, sample_type, f"eegedge-{uuid.getnode():x}-{name}")
+    channels = info.desc().append_child("channels")
+    for label in labels:
+        channel = channels.append_child("channel")
+        channel.append_child_value("label", label)
+        channel.append_child_value("unit", unit)
+    return pylsl.StreamOutlet(info)

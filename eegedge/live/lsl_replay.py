@@ -1,31 +1,14 @@
 """Plays a recording as an LSL stream, with its events on a marker stream."""
 
 import time
-import uuid
-from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from eegedge.data.recording import SignalStream
-from eegedge.live.lsl import load_pylsl
+from eegedge.live.lsl import load_pylsl, make_outlet
 
 CHUNK_SECONDS = 0.02
 GAP_SECONDS = 6.0  # longer than any loss that a receiver fills in, so that it starts afresh as a file does
-
-
-def make_outlet(
-    name: str, kind: str, labels: Sequence[str], sfreq: float, sample_type: str, unit: str = ""
-) -> Any:
-    pylsl = load_pylsl()
-    # The id is the same each time on one computer, so that receivers find a restarted outlet.
-    info = pylsl.StreamInfo(name, kind, len(labels), sfreq, sample_type, f"eegedge-{uuid.getnode():x}-{name}")
-    channels = info.desc().append_child("channels")
-    for label in labels:
-        channel = channels.append_child("channel")
-        channel.append_child_value("label", label)
-        channel.append_child_value("unit", unit)
-    return pylsl.StreamOutlet(info)
 
 
 def replay_as_lsl(

@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
@@ -15,47 +14,18 @@ from eegedge.data.datasets import window_start
 from eegedge.data.recording import Block, SignalStream
 from eegedge.data.trials import Trials
 from eegedge.live.acquisition import Acquisition
-from eegedge.live.outputs import Output
-from eegedge.runtime.interpreter import Interpreter, Outcome
+from eegedge.live.outputs.base import Output
+from eegedge.live.statistics import Statistics
+from eegedge.runtime.pipeline import DecisionPipeline, Outcome
 
 MAX_LAG = 0.5  # seconds
-BINS_AN_OCTAVE = 16
-
-
-class Statistics:
-    """Running totals in constant memory; latencies go into a histogram with bins 4% wide."""
-
-    def __init__(self) -> None:
-        self.decisions = self.judged = self.correct = self.skipped = 0
-        self.withheld: Counter[str] = Counter()
-        self.commands: Counter[str] = Counter()
-        self._latencies: Counter[int] = Counter()
-
-    def add(self, outcome: Outcome, latency_ms: float) -> None:
-        decision, truth, command = outcome
-        self.decisions += 1
-        self._latencies[round(BINS_AN_OCTAVE * math.log2(max(latency_ms, 1e-6)))] += 1
-        if decision.label is None:
-            self.withheld[decision.quality] += 1
-        elif truth is not None:
-            self.judged += 1
-            self.correct += decision.label == truth
-        if command is not None:
-            self.commands[command] += 1
-
-    def latency_ms(self, quantile: float) -> float | None:
-        passed = 0
-        for step, count in sorted(self._latencies.items()):
-            if (passed := passed + count) >= quantile * self.decisions:
-                return float(2 ** (step / BINS_AN_OCTAVE))
-        return None
 
 
 class Session:
     def __init__(
-        self, interpreter: Interpreter, outputs: Sequence[Output], statistics: Statistics | None = None
+        self, interpreter: DecisionPipeline, outputs: Sequence[Output], statistics: Statistics | None = None
     ) -> None:
-        self._interpreter, self._outputs = interpreter, outputs
+        self._pipeline, self._outputs = interpreter, outputs
         self._card = interpreter.classifier.card
         self.statistics = statistics or Statistics()
         self._acquisition: Acquisition | None = None
@@ -78,7 +48,7 @@ class Session:
 
     def replay_trials(self, trials: Trials, speed: float = math.inf, duration: float = math.inf) -> None:
         """One decision a trial. The trials are already in the model's channels, rate and classes."""
-        classifier, began, length = self._interpreter.classifier, time.perf_counter(), trials.data.shape[2]
+        classifier, began, length = self._pipeline.classifier, time.perf_counter(), trials.data.shape[2]
         end = window_start(length, self._card.input_spec()) + self._card.window
         for number, (data, label) in enumerate(zip(trials.data, trials.labels, strict=True)):
             if number * length + end > duration * self._card.sfreq:
@@ -86,7 +56,7 @@ class Session:
             self._pace(began, number * length + end, speed)
             self._show(Block(data[:, :end], after_gap=True))
             arrived = time.perf_counter()
-            outcome = self._interpreter.trial(data[:, :end], trials.classes[label] if label >= 0 else None)
+            outcome = self._pipeline.trial(data[:, :end], trials.classes[label] if label >= 0 else None)
             self._emit(outcome, latency := time.perf_counter() - arrived, latency)
             classifier.restart(length - end)
 
@@ -99,7 +69,7 @@ class Session:
         writer: BrainVisionWriter | None = None,
     ) -> None:
         """A file waits for the classifier, so nothing is skipped."""
-        interpreter, began, left = self._interpreter, time.perf_counter(), duration * stream.sfreq
+        pipeline, began, left = self._pipeline, time.perf_counter(), duration * stream.sfreq
         self._delay = conformer.delay
         for block in stream.blocks:
             if left < block.data.shape[1]:
@@ -109,12 +79,12 @@ class Session:
                 block = block._replace(data=block.data.astype(np.float32))
                 writer.write(block)
             data, _, after_gap = conformed = conformer(block)
-            interpreter.begin(conformed)
-            while count := min(interpreter.samples_wanted, self._card.default_hop, data.shape[1]):
-                self._pace(began, interpreter.classifier.samples + count, speed)
+            pipeline.begin(conformed)
+            while count := min(pipeline.samples_wanted, self._card.default_hop, data.shape[1]):
+                self._pace(began, pipeline.classifier.samples + count, speed)
                 self._show(Block(data[:, :count], (), after_gap))
                 arrived = time.perf_counter()
-                for outcome in interpreter.classify(data[:, :count]):
+                for outcome in pipeline.classify(data[:, :count]):
                     self._emit(outcome, latency := time.perf_counter() - arrived, latency)
                 data, after_gap = data[:, count:], False
             if left < 1:
@@ -134,7 +104,7 @@ class Session:
         began = previous_read = clock()
         while previous_read - began < duration:
             try:
-                blocks = acquisition.read(max(1, int(self._interpreter.samples_wanted * ratio)))
+                blocks = acquisition.read(max(1, int(self._pipeline.samples_wanted * ratio)))
             except EOFError:
                 return
             arrived = clock()
@@ -153,17 +123,17 @@ class Session:
     def _classify_live(
         self, block: Block, later: int, arrived: float, previous_read: float, max_lag: float, clock: Any
     ) -> None:
-        interpreter, data = self._interpreter, block.data
-        interpreter.begin(block)
-        while count := min(interpreter.samples_wanted, data.shape[1]):
+        pipeline, data = self._pipeline, block.data
+        pipeline.begin(block)
+        while count := min(pipeline.samples_wanted, data.shape[1]):
             piece, data = data[:, :count], data[:, count:]
             behind = data.shape[1] + later
             captured = arrived - behind / self._card.sfreq
             # Samples cannot have been waiting since before the last read, however many came at once.
-            if behind >= interpreter.classifier.hop and clock() - max(captured, previous_read) > max_lag:
-                self.statistics.skipped += interpreter.skip(piece)
+            if behind >= pipeline.classifier.hop and clock() - max(captured, previous_read) > max_lag:
+                self.statistics.skipped += pipeline.skip(piece)
                 continue
-            for outcome in interpreter.classify(piece):
+            for outcome in pipeline.classify(piece):
                 now = clock()
                 self._emit(outcome, now - arrived, now - captured)
         self._show(block)
@@ -171,11 +141,11 @@ class Session:
     def summary(self) -> dict[str, Any]:
         statistics = self.statistics
         return {
-            "samples": self._interpreter.classifier.samples,
+            "samples": self._pipeline.classifier.samples,
             "decisions": statistics.decisions,
             "withheld": dict(statistics.withheld),
             "skipped_windows": statistics.skipped,
-            "missed_cues": self._interpreter.missed_cues,
+            "missed_cues": self._pipeline.missed_cues,
             "judged": statistics.judged,
             "accuracy": statistics.correct / statistics.judged if statistics.judged else None,
             "commands": dict(statistics.commands),

@@ -19,7 +19,7 @@ from eegedge.data.trials import Trials
 from eegedge.errors import EegEdgeError, UsageError
 from eegedge.live.acquisition import Acquisition
 from eegedge.live.session import MAX_LAG, Session
-from eegedge.live.source import LiveOptions, is_live, open_live
+from eegedge.live.sources import LiveOptions, is_live, open_live
 from eegedge.runtime.card import Card
 
 log = logging.getLogger("eegedge")

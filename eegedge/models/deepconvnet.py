@@ -6,7 +6,7 @@ import torch
 from torch import nn
 
 from eegedge.models.base import AsImage, Network, Options, Shape
-from eegedge.models.folding import temporal_then_spatial
+from eegedge.models.fused_training import temporal_then_spatial
 
 
 class DeepConvNet(Network):

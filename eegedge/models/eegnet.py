@@ -5,7 +5,7 @@ from torch import nn
 from torch.nn import functional
 
 from eegedge.models.base import AsImage, Network, Options, Shape
-from eegedge.models.folding import convolve_channels_last, normalised_filters
+from eegedge.models.fused_training import convolve_channels_last, normalised_filters
 
 MOST_CHANNELS_FOLDED = 8  # with more, mixing the channels first is less work
 

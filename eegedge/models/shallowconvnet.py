@@ -4,7 +4,7 @@ import torch
 from torch import nn
 
 from eegedge.models.base import AsImage, Log, Network, Options, Shape, Square
-from eegedge.models.folding import temporal_then_spatial
+from eegedge.models.fused_training import temporal_then_spatial
 
 
 class ShallowConvNet(Network):

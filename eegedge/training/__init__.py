@@ -1,1 +1,1 @@
-"""Recipes, the loop, splits, metrics, studies and reports. Evaluation here needs no torch."""
+"""Recipes, the loop, splits, the automatic choice, and the run folder."""

@@ -11,11 +11,11 @@ import torch
 
 from eegedge.data.trials import Trials, join_trials
 from eegedge.errors import UsageError
+from eegedge.evaluation import metrics
 from eegedge.models import build_network
 from eegedge.models.base import Network
 from eegedge.runtime.card import Card
 from eegedge.signal.quality import QualityLimits
-from eegedge.training import metrics
 from eegedge.training.classical import classical_predictions
 from eegedge.training.loop import OnEpoch, Progress, fit, own_randomness
 from eegedge.training.optimisation import choose_device, initialise, predict

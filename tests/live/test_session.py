@@ -13,8 +13,8 @@ from eegedge.data.simulate import simulated_recording
 from eegedge.live.acquisition import Acquisition
 from eegedge.live.outputs import QUEUED_LINES, Decoupled, Output
 from eegedge.live.session import Session
-from eegedge.live.source import Packet
-from eegedge.runtime.interpreter import Interpreter
+from eegedge.live.sources.base import Packet
+from eegedge.runtime.pipeline import DecisionPipeline
 
 EEG = simulated_recording(8, seed=2).data
 
@@ -48,7 +48,7 @@ class Collector(Output):
 
 def follow(bundle, headset, seconds_each=0.0):
     collector = Collector(headset, seconds_each)
-    session = Session(Interpreter(StreamClassifier(bundle)), [collector])
+    session = Session(DecisionPipeline(StreamClassifier(bundle)), [collector])
     conformer = Conformer(match_channels(headset.channels, headset.channels), 250, 250)
     session.follow(Acquisition(headset, lambda: headset.now), conformer)
     return collector.lines, session.summary()

@@ -18,7 +18,14 @@ import numpy as np
 import eegedge
 from eegedge.data.simulate import simulated_recording
 
-STUDY = 'seeds = [0]\n[settings]\nmodel = "shallowconvnet"\nepochs = 2\nwindow = 150\n[vary]\nlr = [0.001, 0.01]\n'
+STUDY = """seeds = [0]
+[settings]
+model = "shallowconvnet"
+epochs = 2
+window = 150
+[vary]
+lr = [0.001, 0.01]
+"""
 JSON_CALLS = (
     "evaluate bundle later.vhdr",
     "evaluate bundle later.vhdr --online",

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from eegedge.plotting import figure
+from eegedge.studies.results import Row, spread
+from eegedge.studies.study import Study
 from eegedge.text import printable
-from eegedge.training.study import Study
-from eegedge.training.sweep_results import Row, spread
 
 MOST_RANKED = 20
 

@@ -11,7 +11,7 @@ from eegedge.data.readers.markers import MARKER_NAME, LevelEvents, marker_text
 from eegedge.data.readers.options import UnitGuard
 from eegedge.errors import EegEdgeError
 from eegedge.live import lsl
-from eegedge.live.source import LiveOptions, Packet
+from eegedge.live.sources.base import LiveOptions, Packet
 
 log = logging.getLogger("eegedge")
 

@@ -4,7 +4,7 @@ from scipy.special import softmax
 from scipy.stats import binomtest
 from sklearn.metrics import cohen_kappa_score, confusion_matrix
 
-from eegedge.training import metrics
+from eegedge.evaluation import metrics
 from eegedge.training.recipes import recipe_for
 
 

@@ -13,11 +13,13 @@ import numpy as np
 from eegedge.errors import EegEdgeError, UsageError
 from eegedge.runtime.model_files import RUN_METRICS
 from eegedge.storage import is_occupied, staged_entries, unused_path, write_atomic
-from eegedge.training import executors, run_folder, sweep_report
+from eegedge.studies import executors
+from eegedge.studies.report import write_report
+from eegedge.studies.results import Row, rank_variants
+from eegedge.studies.study import Study, Task, load_study
+from eegedge.training import run_folder
 from eegedge.training.preparation import Prepared, prepare
 from eegedge.training.settings import Settings
-from eegedge.training.study import Study, Task, load_study
-from eegedge.training.sweep_results import Row, rank_variants
 
 SWEEPS, MANIFEST = Path("sweeps"), "sweep.json"
 DATA_SETTINGS = (
@@ -113,7 +115,7 @@ def sweep(
         report(done + count, len(tasks))
     rows = rank_variants(plan, tasks, folder / "runs", failures)
     best = _copy_winner(rows, folder)
-    sweep_report.write_report(folder, plan, rows)
+    write_report(folder, plan, rows)
     return Sweep(folder, plan, rows, best)
 
 

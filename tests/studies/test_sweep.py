@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from helpers import EEGEDGE, wait_until
 
-from eegedge.training.study import load_study, packaged_studies
+from eegedge.studies.study import load_study, packaged_studies
 
 STUDY = """
 title = "<script>mine</script>"

@@ -14,7 +14,7 @@ from eegedge.errors import EegEdgeError, UsageError, check_choice, check_version
 from eegedge.text import listing
 from eegedge.training.settings import Settings
 
-STUDIES = Path(__file__).with_name("studies")
+STUDIES = Path(__file__).with_name("packaged")
 STUDY_VERSION = 1
 MOST_RUNS = 100_000
 FIGURES = ("curves", "line", "bars")

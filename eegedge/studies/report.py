@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from eegedge.storage import write_atomic
+from eegedge.studies.plots import draw_figures
+from eegedge.studies.results import Row, ranked_table, spread
+from eegedge.studies.study import Study
 from eegedge.text import spreadsheet_safe
-from eegedge.training.study import Study
-from eegedge.training.sweep_plots import draw_figures
-from eegedge.training.sweep_results import Row, ranked_table, spread
 
 RUN_COLUMNS = ("validation_accuracy", "test_accuracy", "selection", "best_epoch", "parameters", "seconds")
 STYLE = """

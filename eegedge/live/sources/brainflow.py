@@ -11,7 +11,7 @@ import numpy as np
 from eegedge.data.readers.markers import marker_text
 from eegedge.data.readers.options import UnitGuard
 from eegedge.errors import EegEdgeError, UsageError, first_line, require
-from eegedge.live.source import LiveOptions, Packet
+from eegedge.live.sources.base import LiveOptions, Packet
 from eegedge.text import listing
 
 BUFFER_SECONDS = 30

@@ -16,13 +16,13 @@ from eegedge.data.readers.options import ReadOptions
 from eegedge.data.recording import Block, SignalStream
 from eegedge.data.trials import Trials
 from eegedge.errors import EegEdgeError
+from eegedge.evaluation import metrics
+from eegedge.evaluation.offline import spec_for_evaluation
 from eegedge.runtime.card import OPTIMISTIC
 from eegedge.runtime.classifier import StreamClassifier
 from eegedge.runtime.commands import CommandRules
-from eegedge.runtime.interpreter import Cue, Interpreter, Outcome
+from eegedge.runtime.pipeline import Cue, DecisionPipeline, Outcome
 from eegedge.text import listing
-from eegedge.training import metrics
-from eegedge.training.evaluate import spec_for_evaluation
 
 
 @dataclass
@@ -41,12 +41,12 @@ class Replay:
         return self.outcomes[first:last]
 
 
-def _replay_stream(stream: SignalStream, interpreter: Interpreter) -> Replay:
+def _replay_stream(stream: SignalStream, pipeline: DecisionPipeline) -> Replay:
     replay = Replay(continuous=True)
-    interpreter.classifier.reset()
+    pipeline.classifier.reset()
     for block in stream.blocks:
-        replay.cues += interpreter.cues_in(block)
-        replay.outcomes += interpreter(block)
+        replay.cues += pipeline.cues_in(block)
+        replay.outcomes += pipeline(block)
     return replay
 
 
@@ -58,7 +58,7 @@ def _replay_trials(
     for data, label in zip(trials.data, trials.labels, strict=True):
         classifier.reset()
         truth = spec.classes[label] if label >= 0 else None
-        outcomes = [o._replace(truth=truth) for o in Interpreter(classifier, rules)(Block(data))]
+        outcomes = [o._replace(truth=truth) for o in DecisionPipeline(classifier, rules)(Block(data))]
         replays.append(Replay(False, outcomes, [Cue(cue, length, truth)] if truth else []))
     return replays
 
@@ -86,7 +86,9 @@ def evaluate_online(
         if isinstance(opened, Trials):
             replays += _replay_trials(labelled_for(opened, spec, pick=bool(events)), spec, classifier, rules)
         else:
-            replays.append(_replay_stream(opened, Interpreter(classifier, rules, events=dict(spec.events))))
+            replays.append(
+                _replay_stream(opened, DecisionPipeline(classifier, rules, events=dict(spec.events)))
+            )
     return _report(replays, spec, classifier) | {"rules": vars(rules), "backend": classifier.backend}
 
 

@@ -1,4 +1,4 @@
-"""What a live source is, and opening one by name."""
+"""What a live source is."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
@@ -43,24 +43,3 @@ class LiveOptions:
     need_markers: bool = False
     board: dict[str, str | int] = field(default_factory=dict)
     """Fields of BrainFlowInputParams."""
-
-
-def is_live(source: str) -> bool:
-    return source == "-" or source.partition(":")[0] in ("lsl", "brainflow")
-
-
-def open_live(source: str, options: LiveOptions | None = None) -> LiveSource:
-    """`lsl`, `lsl:NAME`, `brainflow:BOARD`, or `-` for standard input."""
-    kind, _, name = source.partition(":")
-    options = options or LiveOptions()
-    if kind == "lsl":
-        from eegedge.live.lsl_source import LslSource
-
-        return LslSource(name or None, options)
-    if kind == "brainflow":
-        from eegedge.live.brainflow_source import BrainFlowSource
-
-        return BrainFlowSource(name, options)
-    from eegedge.live.stdin_source import StdinSource
-
-    return StdinSource(options.reading)

@@ -16,7 +16,7 @@ from eegedge.data.readers.options import ReadOptions, UnitGuard
 from eegedge.data.readers.text_dialects import recognise
 from eegedge.data.readers.text_layout import COMMENT_MARKS, HEAD_LINES, find_layout, number, split_cells
 from eegedge.errors import EegEdgeError
-from eegedge.live.source import Packet
+from eegedge.live.sources.base import Packet
 
 log = logging.getLogger("eegedge")
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from eegedge.runtime.model_files import RUN_METRICS
+from eegedge.studies.study import Study, Task
 from eegedge.training import run_folder
-from eegedge.training.study import Study, Task
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ from eegedge.data.datasets import evaluation_sources, load_trials
 from eegedge.data.input_spec import InputSpec
 from eegedge.data.readers.options import ReadOptions
 from eegedge.errors import EegEdgeError, UsageError
+from eegedge.evaluation import metrics
 from eegedge.runtime.card import OPTIMISTIC, Card
 from eegedge.runtime.classifier import StreamClassifier
 from eegedge.text import listing
-from eegedge.training import metrics
 
 
 def spec_for_evaluation(card: Card, events: Mapping[str, str] | None, offset: float | None) -> InputSpec:

@@ -40,7 +40,7 @@ class Cue:
     label: str | None = None
 
 
-class Interpreter:
+class DecisionPipeline:
     """Adds to each decision the true class, where the events tell it, and the command.
 
     With `trigger`, there is one decision a cue, on the window that training would have cut.

@@ -7,8 +7,8 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from eegedge.live.outputs import Line, Output
-from eegedge.live.session import Statistics
+from eegedge.live.outputs.base import Line, Output
+from eegedge.live.statistics import Statistics
 from eegedge.text import printable
 
 COLOURS = ("cyan", "magenta", "green", "yellow", "blue", "red")

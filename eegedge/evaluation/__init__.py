@@ -1,0 +1,1 @@
+"""Scores offline and as they will be live, latency benchmarks, and their plots. None needs torch."""

@@ -1,0 +1,58 @@
+"""The plots of an online evaluation and of a benchmark."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegedge.plotting import figure, plain_log_axis
+
+
+def plot_online(path: Path, report: dict[str, Any]) -> None:
+    curve = report["accuracy_by_time"]
+    seconds = [point["seconds"] for point in curve]
+    with figure(path, 9.5, 3.9) as canvas:
+        over_time, delays = canvas.subplots(1, 2, width_ratios=(3, 2))
+        low, high = (100 * np.array([point["interval"] for point in curve])).reshape(-1, 2).T
+        over_time.fill_between(seconds, low, high, alpha=0.2, label="95% interval")
+        over_time.plot(seconds, [100 * point["accuracy"] for point in curve], marker=".", label="accuracy")
+        over_time.axhline(100 * report["chance"], color="0.4", linestyle="--", label="chance")
+        over_time.axvline(
+            report["trained_at_seconds"], color="0.4", linestyle=":", label="window used in training"
+        )
+        over_time.set(xlabel="end of the window, seconds after the cue", ylabel="accuracy (%)", ylim=(0, 102))
+        over_time.legend(loc="lower right", ncols=2)
+        for kind in ("decision", "command"):
+            times = sorted(report[f"first_correct_{kind}"]["seconds"])
+            shares = 100 * np.arange(len(times) + 1) / report["trials"]
+            delays.step(
+                [0, *times, max(seconds + times, default=1)], [*shares, shares[-1]], where="post", label=kind
+            )
+        delays.set(
+            xlabel="seconds after the cue", ylabel="trials with a correct one so far (%)", ylim=(0, 102)
+        )
+        delays.legend(loc="best")
+        rate, false = report["bits_per_minute"], report["false_activations_per_minute"]
+        rest = "no rest in the data" if false is None else f"{false:.1f} false activations a minute of rest"
+        warning = f"\n{report['warning']}" if report["warning"] else ""
+        canvas.suptitle(
+            f"Replayed live: {report['trials']} trials, {rate:.1f} bits a minute, {rest}{warning}"
+        )
+
+
+def plot_bench(path: Path, report: dict[str, Any]) -> None:
+    rows = [row for row in report["rows"] if row["available"]]
+    kinds = {"back to back": rows, **({"paced": [row["paced"] for row in rows]} if rows[0]["paced"] else {})}
+    with figure(path, 8.5, 1.5 + 0.55 * len(rows)) as canvas:
+        axes, height = canvas.subplots(), 0.8 / len(kinds)
+        for index, (kind, figures) in enumerate(kinds.items()):
+            p50, p99 = (np.array([row[key] for row in figures]) for key in ("p50_us", "p99_us"))
+            places = np.arange(len(rows)) + (index + 0.5) * height - 0.4
+            bars = axes.barh(places, p50, height, xerr=[0 * p50, p99 - p50], ecolor="0.4", label=kind)
+            axes.bar_label(bars, [f"{value:,.{int(value < 100)}f}" for value in p50], padding=4)
+        axes.set_yticks(range(len(rows)), [row["name"] for row in rows])
+        axes.set(xscale="log", xlabel="µs a window: median, with a line to p99", ylim=(len(rows) - 0.5, -0.5))
+        axes.set_xlim(1, 3 * axes.get_xlim()[1])
+        axes.set_title(f"{report['network']}, {report['channels']} × {report['window']}, hop {report['hop']}")
+        plain_log_axis(axes.xaxis)
+        canvas.legend(loc="outside lower center", ncols=2)

@@ -1,0 +1,1 @@
+"""Turns other people's checkpoints, modules and graphs into runs."""

@@ -1,0 +1,23 @@
+"""What an output is."""
+
+from typing import Any
+
+from eegedge.data.recording import Block
+
+Line = dict[str, Any]
+
+
+class Output:
+    dropped = 0
+
+    def decision(self, line: Line) -> None:
+        """Raises BrokenPipeError when nobody is listening any more."""
+
+    def signal(self, block: Block) -> None:
+        """The samples that the model is about to get."""
+
+    def status(self, state: str) -> None:
+        """`running` or `stalled`."""
+
+    def close(self) -> None:
+        """Finish what can be finished."""

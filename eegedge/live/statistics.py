@@ -1,0 +1,37 @@
+"""The running totals of a stream."""
+
+import math
+from collections import Counter
+
+from eegedge.runtime.pipeline import Outcome
+
+BINS_AN_OCTAVE = 16
+
+
+class Statistics:
+    """Running totals in constant memory; latencies go into a histogram with bins 4% wide."""
+
+    def __init__(self) -> None:
+        self.decisions = self.judged = self.correct = self.skipped = 0
+        self.withheld: Counter[str] = Counter()
+        self.commands: Counter[str] = Counter()
+        self._latencies: Counter[int] = Counter()
+
+    def add(self, outcome: Outcome, latency_ms: float) -> None:
+        decision, truth, command = outcome
+        self.decisions += 1
+        self._latencies[round(BINS_AN_OCTAVE * math.log2(max(latency_ms, 1e-6)))] += 1
+        if decision.label is None:
+            self.withheld[decision.quality] += 1
+        elif truth is not None:
+            self.judged += 1
+            self.correct += decision.label == truth
+        if command is not None:
+            self.commands[command] += 1
+
+    def latency_ms(self, quantile: float) -> float | None:
+        passed = 0
+        for step, count in sorted(self._latencies.items()):
+            if (passed := passed + count) >= quantile * self.decisions:
+                return float(2 ** (step / BINS_AN_OCTAVE))
+        return None

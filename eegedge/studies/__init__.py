@@ -1,0 +1,1 @@
+"""Sweeps over settings and seeds, where they run, and their reports."""
