@@ -17,14 +17,26 @@ if TYPE_CHECKING:
     from eegedge.data.recording import Recording as Recording
     from eegedge.data.trials import Trials as Trials
     from eegedge.errors import EegEdgeError as EegEdgeError
+    from eegedge.errors import UsageError as UsageError
     from eegedge.evaluation.offline import evaluate as evaluate
     from eegedge.evaluation.online import evaluate_online as evaluate_online
+    from eegedge.export.bundle import Bundle as Bundle
     from eegedge.export.bundle import export_bundle as export_bundle
     from eegedge.importing.checkpoint import import_checkpoint as import_checkpoint
+    from eegedge.live.decisions import DecisionStream as DecisionStream
+    from eegedge.live.decisions import stream as stream
+    from eegedge.live.outputs.base import Output as Output
+    from eegedge.live.sources.base import LiveSource as LiveSource
+    from eegedge.live.sources.base import Packet as Packet
+    from eegedge.runtime.card import Card as Card
     from eegedge.runtime.classifier import StreamClassifier as StreamClassifier
     from eegedge.runtime.commands import CommandFilter as CommandFilter
+    from eegedge.runtime.commands import CommandRules as CommandRules
     from eegedge.runtime.decision import Decision as Decision
+    from eegedge.training.loop import Progress as Progress
+    from eegedge.training.run import resume as resume
     from eegedge.training.run import train as train
+    from eegedge.training.run_folder import Run as Run
 
 # Loaded on first use, so that `import eegedge` costs nothing and streaming never imports torch.
 _HOMES = {
@@ -42,6 +54,18 @@ _HOMES = {
     "import_checkpoint": "importing.checkpoint",
     "evaluate_online": "evaluation.online",
     "train": "training.run",
+    "stream": "live.decisions",
+    "DecisionStream": "live.decisions",
+    "Output": "live.outputs.base",
+    "LiveSource": "live.sources.base",
+    "Packet": "live.sources.base",
+    "CommandRules": "runtime.commands",
+    "Card": "runtime.card",
+    "Run": "training.run_folder",
+    "resume": "training.run",
+    "Progress": "training.loop",
+    "Bundle": "export.bundle",
+    "UsageError": "errors",
 }
 __all__ = list(_HOMES)
 

@@ -4,6 +4,7 @@ import io
 import json
 import os
 import shutil
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -90,3 +91,24 @@ def staged_entries(folder: Path) -> Iterator[Path]:
             source.replace(target)
     finally:
         shutil.rmtree(stage, ignore_errors=True)
+
+
+@contextmanager
+def exclusive_use(path: Path, refusal: str) -> Iterator[None]:
+    """Hold an existing file against other users of this function. The system frees it if we are killed."""
+    with path.open("rb") as file:
+        try:
+            if sys.platform == "win32":
+                import msvcrt
+
+                file.seek(1 << 30)  # a lock far past the end keeps nobody from reading
+                msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+            else:
+                import fcntl
+
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except (BlockingIOError, PermissionError):
+            raise EegEdgeError(refusal) from None
+        except OSError:
+            pass  # some network file systems have no locks
+        yield

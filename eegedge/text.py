@@ -1,6 +1,6 @@
 """Users' text (channel, class and file names) stays text wherever it is shown."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 
 def printable(text: object) -> str:
@@ -29,3 +29,8 @@ def label_text(value: object) -> str:
         return str(value).strip()
     number = float(value)  # type: ignore[arg-type]
     return str(int(number)) if number.is_integer() else repr(number)
+
+
+def counted(counts: Mapping[str, int], most: int = 70) -> str:
+    """`left (3), right (2)`. With the count in brackets, a name may be a number."""
+    return listing((f"{name} ({count})" for name, count in counts.items()), most)

@@ -68,7 +68,7 @@ def plain_card(network="test", channels=2, window=750, classes=2, **fields):
     return Card(**{"network": network, "sfreq": 250.0, "window": window} | usual | fields)
 
 
-def untrained_run(folder, name, channels=2, window=750, classes=2, card=None, **options):
+def untrained_run(folder, name, channels=2, window=750, classes=2, card=None, sfreq=250.0, **options):
     """A run with random weights and BatchNorm statistics, so that folding has something to get wrong."""
     import torch
 
@@ -76,7 +76,7 @@ def untrained_run(folder, name, channels=2, window=750, classes=2, card=None, **
     from eegedge.training.experiment import as_arrays, identified
 
     torch.manual_seed(0)
-    network = build_network(name, channels, window, classes, **options)
+    network = build_network(name, channels, window, classes, sfreq, **options)
     for layer in network.modules():
         if hasattr(layer, "running_var"):
             layer.momentum = 1.0

@@ -25,26 +25,29 @@ def command(
     from eegedge.runtime.model_files import default_model
 
     image = shared.plot_path(plot, as_json, "bench.png")
-    note(f"Timing {(model := model or default_model())}, on one thread.")
+    model = model or default_model()
+    note(f"Timing {model}, on one thread.")
     report = bench(model, hop, seconds, paced_seconds)
     if as_json:
         print_json(report)
     else:
         header = ("µs a window", "p50", "p99", "max", "paced p50", "p99", "max", "CPU", "size", "parity")
-        print_table([header, *map(_line, report["rows"])])
-        say(f"A push takes {report['hop']} new samples to a decision, with the filter and quality check.")
-        say(
-            f"Parity is the largest difference from {report['reference']}: logits, or probabilities for a "
-            "push."
-        )
+        lines = [header, *(_line(row) for row in report["rows"] if row["available"])]
+        print_table([line[:4] + line[8:] for line in lines])
+        if paced_seconds:
+            say()
+            print_table([("paced, µs a window", *header[1:4], "CPU"), *(n[:1] + n[4:8] for n in lines[1:])])
+        say()
+        if absent := [(row["name"], row["reason"]) for row in report["rows"] if not row["available"]]:
+            print_table([(name, f"not available: {reason}") for name, reason in absent])
+        say(f"A push takes {report['hop']} new samples through the filter and quality check to a decision.")
+        say(f"Parity is the largest difference from {report['reference']}.")
     if image:
         plot_bench(image, report)
         note(f"Plot: {image}")
 
 
 def _line(row: dict[str, Any]) -> tuple[str, ...]:
-    if not row["available"]:
-        return row["name"], f"not available: {row['reason']}"
     times = [
         f"{part[key]:,.1f}" if part else ""
         for part in (row, row["paced"])

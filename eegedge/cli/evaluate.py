@@ -13,6 +13,7 @@ from eegedge.cli.printing import (
     say,
     warn_if_at_chance,
 )
+from eegedge.text import counted
 
 
 def command(
@@ -79,6 +80,8 @@ def _print_trials(report: dict[str, Any]) -> None:
     ]
     print_table([("predicted", *report["classes"]), *rows], "  ")
     say(f"The live quality gate would withhold {report['withheld']} of these trials.")
+    if 0 < report["withheld"] < report["trials"]:
+        say(f"Without those, the accuracy is {report['accuracy_not_withheld']:.1%}.")
 
 
 def _print_online(report: dict[str, Any]) -> None:
@@ -91,17 +94,25 @@ def _print_online(report: dict[str, Any]) -> None:
             else "never"
         )
 
+    def share_right(key: str) -> str:
+        every, passed = report[key], report[f"{key}_not_withheld"]
+        return "" if passed in (None, every) else f"; {passed:.1%} without the withheld ones"
+
     false, windows = report["false_activations_per_minute"], report["window_accuracy"]
     lines = [
         (
             f"Accuracy {report['trained_at_seconds']:g} s after the cue",
-            f"{accuracy_with_interval(report)}; chance {report['chance']:.1%}",
+            f"{accuracy_with_interval(report)}; chance {report['chance']:.1%}{share_right('accuracy')}",
         ),
         (
             "Windows",
-            f"{report['windows']}, {report['withheld']} withheld"
-            + ("" if windows is None else f"; {windows:.1%} of the labelled ones right"),
+            f"{report['windows']} at a hop of {report['hop']}, {report['withheld']} of them withheld",
         ),
+        (
+            "Windows right",
+            "no labels" if windows is None else f"{windows:.1%}{share_right('window_accuracy')}",
+        ),
+        ("Commands", counted(report["commands"])),
         ("First correct decision", first("decision")),
         ("First correct command", first("command")),
         (

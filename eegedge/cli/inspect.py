@@ -6,11 +6,11 @@ from typer import Argument
 
 from eegedge.cli import options as shared
 from eegedge.cli.printing import accuracy_with_interval, note, print_json, print_table
-from eegedge.text import listing
+from eegedge.text import counted, listing
 
 
 def command(
-    file: Annotated[Path, Argument(help="A recording, a trial file or a model.")],
+    file: Annotated[Path, Argument(help="A recording, a trial file, a folder of them, or a model.")],
     as_json: shared.Json = False,
     sfreq: shared.Sfreq = None,
     channels: shared.Channels = None,
@@ -19,7 +19,7 @@ def command(
     plot: shared.Plot = None,
 ) -> None:
     """Show what is in a recording, or a model's card."""
-    from eegedge.data.inspection import plot_recording, summarise
+    from eegedge.data.inspection import plot_recording, summarise, summarise_folder
     from eegedge.data.readers import read_recording
     from eegedge.runtime.model_files import is_model, read_card
 
@@ -27,12 +27,27 @@ def command(
         card = read_card(file)
         print_json(json.loads(card.to_json())) if as_json else _print_card(card)
         return
+    if file.is_dir():
+        found = summarise_folder(file, sfreq=sfreq, channels=shared.names(channels), unit=unit, stream=stream)
+        print_json({"files": found}) if as_json else _print_folder(found)
+        return
     image = shared.plot_path(plot, as_json, f"{file.stem}-inspect.png")
     recording = read_recording(file, sfreq, shared.names(channels), unit=unit, stream=stream)
     print_json(summarise(recording)) if as_json else _print_recording(summarise(recording))
     if image:
         plot_recording(image, recording, file.name)
         note(f"Plot: {image}")
+
+
+def _print_folder(files: list[dict[str, Any]]) -> None:
+    def line(found: dict[str, Any]) -> tuple[object, ...]:
+        if "error" in found:
+            return found["file"], found["role"], found["error"]
+        length = f"{found['trials']} trials" if found["trials"] else f"{found['seconds']:.1f} s"
+        shape = (len(found["channels"]), f"{found['sfreq']:g}", length)
+        return found["file"], found["role"], *shape, found["missing_values"], counted(found["events"], 8)
+
+    print_table([("file", "role", "channels", "Hz", "length", "missing", "events"), *map(line, files)])
 
 
 def _print_recording(found: dict[str, Any]) -> None:
@@ -66,6 +81,7 @@ def _print_card(card: Any) -> None:
         ("Network", listing([card.network, f"{card.parameters:,} parameters", *options])),
         ("Channels", listing(card.channels)),
         ("Window", f"{card.window} samples at {card.sfreq:g} Hz, from {card.cue_offset:g} s after the cue"),
+        ("Default hop", f"{card.default_hop} samples"),
         ("Classes", listing(card.classes)),
         ("Events", listing(f"{event}={name}" for event, name in card.events.items())),
         ("Filter", listing(filters + ([f"notch at {card.notch:g} Hz"] if card.notch else []))),

@@ -1,15 +1,19 @@
 """The `eegedge` command. Every failure ends in one message, never a traceback."""
 
 import logging
+import math
 import os
 import signal
 import sys
+from collections.abc import Callable
+from functools import wraps
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from eegedge import __version__
+from eegedge.checking import check_value
 from eegedge.errors import EXTRA_OF_PACKAGE, EegEdgeError, UsageError, first_line, missing_extra
 from eegedge.text import printable
 
@@ -27,6 +31,7 @@ COMMANDS = (
     "streams",
     "replay",
 )
+MAY_BE_ENDLESS = ("duration", "wait", "max_lag", "max_loss")
 
 
 class _NotesOnStderr(logging.Handler):
@@ -58,6 +63,19 @@ def _root(
     """From labelled EEG to a live classifier on a small device: train, export, stream."""
 
 
+def _with_finite_numbers(command: Callable[..., None]) -> Callable[..., None]:
+    """Typer takes `nan` and `inf` for numbers, and `nan` passes its range checks."""
+
+    @wraps(command)
+    def checked(**options: Any) -> None:
+        for name, value in options.items():
+            if isinstance(value, float) and not (value == math.inf and name in MAY_BE_ENDLESS):
+                check_value(f"--{name.replace('_', '-')}", value, float)
+        command(**options)
+
+    return checked
+
+
 def build_app(only: str | None = None) -> typer.Typer:
     """With `only`, the other commands are not even imported, which shortens start-up."""
     app = typer.Typer(
@@ -65,7 +83,8 @@ def build_app(only: str | None = None) -> typer.Typer:
     )
     app.callback()(_root)
     for name in [only] if only in COMMANDS else COMMANDS:
-        app.command(name)(import_module(f"eegedge.cli.{'import_' if name == 'import' else name}").command)
+        module = import_module(f"eegedge.cli.{'import_' if name == 'import' else name}")
+        app.command(name)(_with_finite_numbers(module.command))
     return app
 
 

@@ -2,10 +2,11 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from eegedge.cli.tables import print_table as print_table
 from eegedge.text import printable
 
 FEWEST_TELLING_TRIALS = 20
@@ -21,21 +22,6 @@ def note(text: object) -> None:
 
 def print_json(value: Any) -> None:
     print(json.dumps(value, allow_nan=False))
-
-
-def print_table(lines: Sequence[Sequence[object]], indent: str = "") -> None:
-    """Plain columns. A short line's last cell runs on past the others."""
-    cells = [[printable(cell) for cell in line] for line in lines]
-    widths = [
-        max((len(line[i]) for line in cells if i < len(line) - 1), default=0)
-        for i in range(max(map(len, cells)))
-    ]
-    for line in cells:
-        print(
-            (
-                indent + "  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=False))
-            ).rstrip()
-        )
 
 
 def size(count: int) -> str:
@@ -99,7 +85,10 @@ def progress_bar(unit: str) -> Iterator[Callable[[str, int, int, str], None]]:
         progress.TimeRemainingColumn(),
     )
     with progress.Progress(
-        *columns, text("left  {task.fields[detail]}"), console=Console(stderr=True), speed_estimate_period=600
+        *columns,
+        text("left  {task.fields[detail]}"),
+        console=Console(stderr=True, soft_wrap=True),
+        speed_estimate_period=600,
     ) as bars:
         tasks: dict[str, progress.TaskID] = {}
 

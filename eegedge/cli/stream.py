@@ -1,5 +1,5 @@
 import sys
-from contextlib import ExitStack, closing, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +7,6 @@ from typer import Option
 
 from eegedge.cli import options as shared
 from eegedge.cli.printing import note
-from eegedge.errors import UsageError
 
 
 def command(
@@ -64,66 +63,41 @@ def command(
     board_file: shared.BoardFile = None,
     master_board: shared.MasterBoard = None,
 ) -> None:
-    """Classify a file, the simulator or a live source."""
+    """Classify a file, a folder, the simulator or a live source."""
     from eegedge.cli.stream_notes import introduce, summarise
-    from eegedge.data.brainvision_writer import recording_files
-    from eegedge.data.readers.options import ReadOptions
-    from eegedge.live import outputs
-    from eegedge.live.session import Session, Statistics
-    from eegedge.live.sources import LiveOptions, is_live
-    from eegedge.live.streaming import DEMO, StreamPlan, run_stream
-    from eegedge.runtime.classifier import StreamClassifier
+    from eegedge.live import decisions, outputs
+    from eegedge.live.session import drain
+    from eegedge.live.streaming import source_title
     from eegedge.runtime.commands import CommandRules
-    from eegedge.runtime.model_files import default_model
-    from eegedge.runtime.pipeline import DecisionPipeline
 
-    rules, statistics = CommandRules(smoothing, threshold, dwell, refractory), Statistics()
     board = shared.board_parameters(
         serial_port, mac_address, serial_number, ip_address, ip_port, board_file, master_board
     )
-    live = LiveOptions(ReadOptions(sfreq, unit, stream), wait, markers, trigger, board)
-    pace = shared.parse_speed(speed or ("1" if sys.stdout.isatty() or monitor else "max"))
-    plan = StreamPlan(
-        source, live, shared.names(channels), shared.event_map(events), pace, duration, save, max_lag
-    )
-    if save:
-        recording_files(save)
-    classifier = StreamClassifier(model or default_model(backend), hop, backend, gate)
-    card, name = classifier.card, "simulated EEG" if source == DEMO else source
-    if unknown := set((plan.events or {}).values()) - set(card.classes):
-        raise UsageError(
-            f"--events names the class {min(unknown)}, but the model has {', '.join(card.classes)}"
-        )
-    introduce(classifier, name)
-    with ExitStack() as stack:
-        sinks: list[outputs.Output] = []
-
-        def add(output: outputs.Output, may_block: bool = False) -> None:
-            # A file can wait for its reader; a headset cannot.
-            sinks.append(
-                stack.enter_context(
-                    closing(outputs.Decoupled(output) if may_block and is_live(source) else output)
-                )
-            )
-
+    with decisions.stream(
+        source, model, hop=hop, backend=backend, gate=gate, duration=duration, trigger=trigger,
+        rules=CommandRules(smoothing, threshold, dwell, refractory),
+        speed=shared.parse_speed(speed or ("1" if sys.stdout.isatty() or monitor else "max")),
+        sfreq=sfreq, unit=unit, stream=stream, channels=channels, events=events, markers=markers,
+        save=save, max_lag=max_lag, wait=wait, board=board,
+    ) as lines:  # fmt: skip
+        card, name = lines.classifier.card, source_title(source)
+        introduce(lines.classifier, name)
         if sys.stdout.isatty() and not as_json:
             from eegedge.live.outputs.terminal import TerminalView
 
-            add(TerminalView(f"{card.network} on {Path(name).name}", statistics))
+            lines.send_to(TerminalView(f"{card.network} on {Path(name).name}", lines.statistics))
         else:
-            add(outputs.StandardOutput(as_json), may_block=True)
-        for output in [
-            *map(outputs.OscOutput, osc or ()),
-            *([outputs.LslOutput(lsl_out, card.classes)] if lsl_out else []),
-        ]:
-            add(output, may_block=True)
+            lines.send_to(outputs.StandardOutput(as_json), may_block=True)
+        for address in osc or ():
+            lines.send_to(outputs.OscOutput(address), may_block=True)
+        if lsl_out:
+            lines.send_to(outputs.LslOutput(lsl_out, card.classes), may_block=True)
         if monitor:
             from eegedge.live.outputs.monitor import Monitor
 
-            add(page := Monitor(card, Path(name).name, threshold, monitor_port))
+            lines.send_to(page := Monitor(card, Path(name).name, lines.rules.threshold, monitor_port))
             note(f"Monitor: {page.url}")
-        session = Session(DecisionPipeline(classifier, rules, trigger, plan.events), sinks, statistics)
         with suppress(KeyboardInterrupt, BrokenPipeError):  # both are ordinary ways to end
-            run_stream(session, card, plan)
+            drain(lines)
     with suppress(BrokenPipeError):
-        summarise(session.summary(), card, source == DEMO)
+        summarise(lines.summary(), card, lines.plan.is_demo, trigger)

@@ -6,6 +6,7 @@ from eegedge.cli.printing import note
 from eegedge.runtime.card import OPTIMISTIC, Card
 from eegedge.runtime.classifier import StreamClassifier
 from eegedge.runtime.model_files import PACKAGED_MODEL
+from eegedge.text import counted, listing
 
 
 def introduce(classifier: StreamClassifier, source: str) -> None:
@@ -24,23 +25,35 @@ def introduce(classifier: StreamClassifier, source: str) -> None:
     note(f"Source: {source}.")
 
 
-def summarise(summary: dict[str, Any], card: Card, simulated: bool) -> None:
-    def counted(counts: dict[str, int]) -> str:
-        return ", ".join(f"{count} {name}" for name, count in counts.items()) or "none"
+def _why_no_decision(summary: dict[str, Any], card: Card, trigger: bool) -> str:
+    if not summary["samples"]:
+        return "no samples came"
+    if trigger and not summary["cues"]:
+        wanted = f" like {listing(card.events)}" if card.events else ""
+        return f"--trigger waits for a cue{wanted}, and none came; name the cues with --events"
+    if trigger:
+        return "the source ended, or had a gap, before any cue's window was full"
+    if summary["samples"] < card.window:
+        return f"the source ended before the first window of {card.window} samples was full"
+    return f"no stretch between gaps was as long as the window of {card.window} samples"
 
+
+def summarise(summary: dict[str, Any], card: Card, simulated: bool, trigger: bool = False) -> None:
     note(
         f"{summary['decisions']} decisions from {summary['samples']} samples. Withheld: "
         f"{counted(summary['withheld'])}. Commands: {counted(summary['commands'])}."
     )
-    if summary["accuracy"] is not None:
+    if (accuracy := summary["accuracy"]) is not None:
+        passed = summary.get("accuracy_not_withheld")
         note(
-            f"Accuracy{' on simulated data' * simulated}: {summary['accuracy']:.1%} of {summary['judged']} "
-            "labelled decisions."
+            f"Accuracy{' on simulated data' * simulated}: {accuracy:.1%} of {summary['judged']} decisions "
+            "with a known truth"
+            + ("." if passed in (None, accuracy) else f"; {passed:.1%} without the withheld ones.")
         )
     if summary["decisions"]:
         note("Latency: median {p50:.3f} ms, p99 {p99:.3f} ms.".format(**summary["latency_ms"]))
-    elif summary["samples"] < card.window:
-        note(f"The source ended before the first window of {card.window} samples was full.")
+    else:
+        note(f"There was no decision: {_why_no_decision(summary, card, trigger)}.")
     if summary["missed_cues"]:
         note(
             f"{summary['missed_cues']} cues were missed, because their windows met a gap or they came too "

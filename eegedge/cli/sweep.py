@@ -65,7 +65,9 @@ def command(
                 "interrupted; the finished runs are kept, and the same command goes on"
             ) from None
     print_table(ranked_table(result.study, result.rows))
-    say(f"Report: {result.path / 'report.html'}, with summary.csv and runs.csv beside it.")
+    if len(result.study.seeds) == 1:
+        say("With one seed, the spread of these figures is unknown.")
+    say(f"Report, beside summary.csv and runs.csv: {result.path / 'report.html'}")
     if not any(row.accuracy("validation") for row in result.rows):
         raise EegEdgeError(f"every run failed: {result.rows[0].failure}")
     if result.best:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eegedge.errors import EegEdgeError
+from eegedge.errors import EegEdgeError, UsageError
 from eegedge.text import listing
 
 log = logging.getLogger("eegedge")
@@ -114,6 +114,10 @@ def match_channels(wanted: Sequence[str], available: Sequence[str], by_position:
     found = [_resolve(name, available, by_position) for name in wanted]
     sources = [source for source in found if source is not None]
     if sources and len(sources) == len(wanted):
+        if twice := [name for name, source in zip(wanted, sources, strict=True) if sources.count(source) > 1]:
+            if by_position:
+                raise UsageError(f"--channels gives one channel twice ({listing(twice)}); name each once")
+            log.warning("%s are one and the same channel here.", listing(twice))
         names = (
             "-".join(available[i] for i in source if i is not None) if re.fullmatch(r"[\d-]+", name) else name
             for name, source in zip(wanted, sources, strict=True)
@@ -121,7 +125,7 @@ def match_channels(wanted: Sequence[str], available: Sequence[str], by_position:
         return Montage(tuple(names), tuple(sources))
     positions_given = by_position and any(name.isdecimal() for name in wanted)
     nameless = are_unnamed(available) or (not by_position and are_unnamed(wanted))
-    if len(wanted) == len(available) and nameless and not positions_given:
+    if len(set(wanted)) == len(wanted) == len(available) and nameless and not positions_given:
         log.info("Taking the channels %s in order as %s.", listing(available), listing(wanted))
         return Montage(tuple(wanted), tuple((index, None) for index in range(len(wanted))))
     missing = [name for name, source in zip(wanted, found, strict=True) if source is None]

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from eegedge.data.recording import Event, Recording
-from eegedge.data.trials import Trials, natural_order, time_line_origin
+from eegedge.data.trials import Trials, natural_order, tell_mapping, time_line_origin
 from eegedge.errors import EegEdgeError, UsageError
 from eegedge.signal.filters import CausalFilter, Sections
 from eegedge.text import listing
@@ -98,6 +98,8 @@ def cut_trials(
             f"none of the events {listing(events or classes)} is in the recording, which has: "
             f"{describe_events(recording.events)}; name them with --events"
         )
+    found = {e.label: class_of_event(e.label, events, classes) for e in recording.events}
+    tell_mapping({label: found[label] or "" for label in sorted(found, key=natural_order) if found[label]})
     starts = [(sample + offset, name) for sample, name, _ in cues]
     names = list(dict.fromkeys([*classes, *events.values(), *([rest] if rest else [])]))
     if rest and all(name != rest for _, name in starts):

@@ -11,11 +11,12 @@ from eegedge.data.channels import montage_for
 from eegedge.data.conform import conform_stream, conform_trials
 from eegedge.data.cutting import class_of_event, cut_trials, filter_recording
 from eegedge.data.input_spec import InputSpec
+from eegedge.data.marks import warn_if_trained_on, with_mark
 from eegedge.data.readers import is_recording_file, open_source, suffix_of
 from eegedge.data.readers.arrays import subject_of
 from eegedge.data.readers.options import ReadOptions
 from eegedge.data.recording import Recording, SignalStream
-from eegedge.data.trials import Trials, join_trials
+from eegedge.data.trials import Trials, join_trials, tell_mapping
 from eegedge.errors import EegEdgeError, UsageError
 from eegedge.signal.filters import filter_trials
 
@@ -101,6 +102,8 @@ def fitted_to(
         conformed = _conform(opened, spec, picks)
         if isinstance(conformed, Trials):
             _check_length(conformed, spec, opened.sfreq)
+    except UsageError:
+        raise
     except EegEdgeError as error:
         raise EegEdgeError(
             f"{source}: {error}" if isinstance(source, str | PathLike) else str(error)
@@ -108,14 +111,19 @@ def fitted_to(
     return conformed
 
 
-def window_start(length: int, spec: InputSpec) -> int:
-    """Trials as long as the window are already cut. Longer ones begin at the cue."""
-    return 0 if length == spec.window else spec.offset
+def window_start(length: int, spec: InputSpec, cue_offset: float | None = None) -> int:
+    """Trials as long as the window are already cut. Longer ones begin at the cue or `cue_offset`."""
+    return 0 if length == spec.window else spec.offset - round((cue_offset or 0) * spec.sfreq)
 
 
 def _check_length(trials: Trials, spec: InputSpec, source_rate: float) -> None:
-    length = trials.data.shape[2]
-    if not 0 <= window_start(length, spec) <= length - spec.window:
+    length, stated = trials.data.shape[2], trials.cue_offset
+    if length == spec.window and stated is not None and abs(stated * spec.sfreq - spec.offset) > 1:
+        log.warning(
+            "These trials begin %g s after the cue, and the model's window %g s after it.",
+            *(stated, spec.offset / spec.sfreq),
+        )
+    if not 0 <= window_start(length, spec, stated) <= length - spec.window:
         resampled = "" if source_rate == spec.sfreq else f", once resampled from their {source_rate:g} Hz"
         after_cue = f" from {spec.offset / spec.sfreq:g} s after the cue" if spec.offset else ""
         raise EegEdgeError(
@@ -130,6 +138,7 @@ def labelled_for(trials: Trials, spec: InputSpec, pick: bool = False) -> Trials:
     if spec.events and any(renamed) and (pick or all(renamed)):
         classes = tuple(dict.fromkeys(spec.events.values())) if not spec.classes else spec.classes
         table = [classes.index(name) if name in classes else -1 for name in renamed]  # type: ignore[arg-type]
+        tell_mapping({old: new or "left out" for old, new in zip(trials.classes, renamed, strict=True)})
         labels = trials.labels.copy()
         for old, new in enumerate(table):
             labels[trials.labels == old] = new
@@ -153,7 +162,7 @@ def trials_of(
     if opened.filled:
         log.warning("%s: filled %d missing values with their trial's channel mean.", name, opened.filled)
     trials = labelled_for(replace(opened, data=filter_trials(opened.data, spec.sections)), spec, pick)
-    start = window_start(trials.data.shape[2], spec)
+    start = window_start(trials.data.shape[2], spec, trials.cue_offset)
     before = min(margin, start)
     return trials.cropped(start - before, before + spec.window + margin), before
 
@@ -170,9 +179,12 @@ def load_trials(
     parts = []
     for number, source in enumerate(sources, 1):
         opened, name = open_for(source, spec, options or ReadOptions(), picks), source_name(source, number)
+        opened, mark = with_mark(opened)
+        warn_if_trained_on(name, mark, spec.trained_on)
         whole = opened if isinstance(opened, Trials) else opened.load()
         try:
-            parts.append(trials_of(whole, spec, name, margin, pick))
+            trials, start = trials_of(whole, spec, name, margin, pick)
+            parts.append((replace(trials, marks=(mark,) if mark else ()), start))
         except UsageError:
             raise
         except EegEdgeError as error:

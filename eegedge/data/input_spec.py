@@ -19,3 +19,4 @@ class InputSpec:
     rest: str | None = None
     classes: tuple[str, ...] = ()
     """Empty while they are still to be found in the data."""
+    trained_on: tuple[str, ...] = ()

@@ -7,8 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from eegedge.data.datasets import split_sources
+from eegedge.data.readers import read_recording
 from eegedge.data.recording import Recording
 from eegedge.data.trials import natural_order
+from eegedge.errors import EegEdgeError
 from eegedge.plotting import figure
 from eegedge.signal.quality import survey_channels
 from eegedge.text import printable
@@ -30,13 +33,28 @@ def summarise(recording: Recording) -> dict[str, Any]:
         "trials": len(recording.segments) if is_trials else None,
         "events": {label: counts[label] for label in sorted(counts, key=natural_order)},
         "gaps": [] if is_trials else list(recording.gaps),
-        "missing_values": int(np.isnan(recording.data).sum()),
+        "missing_values": int(np.isnan(recording.data).sum()) + recording.filled,
         "bad_channels": {
             name: verdict
             for name, verdict in zip(recording.channels, verdicts, strict=True)
             if verdict != "ok"
         },
     }
+
+
+def summarise_folder(folder: Path, **reading: Any) -> list[dict[str, Any]]:
+    """Each file that `train` would take, with its role. One that cannot be read has an `error`."""
+    found = []
+    for role, sources in zip(("train", "test"), split_sources(folder), strict=True):
+        for source in sources:
+            entry = {"file": Path(source).name, "role": role}
+            try:
+                found.append(entry | summarise(read_recording(source, **reading)))
+            except EegEdgeError as error:
+                found.append(entry | {"error": str(error).removeprefix(f"{source}: ")})
+    if all("error" in entry for entry in found):
+        raise EegEdgeError(f"{folder / found[0]['file']}: {found[0]['error']}")
+    return found
 
 
 def _spectra(recording: Recording, rows: slice) -> tuple[np.ndarray, np.ndarray]:

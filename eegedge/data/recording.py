@@ -69,6 +69,8 @@ class Recording:
     """Each is the first sample after a break in time."""
     format: str = "array"
     others: tuple[str, ...] = ()
+    filled: int = 0
+    """For trials laid end to end: how many missing values were filled in."""
 
     @property
     def duration(self) -> float:

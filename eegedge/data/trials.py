@@ -1,7 +1,8 @@
 """Labelled trials of equal length."""
 
 import hashlib
-from collections.abc import Sequence
+import logging
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +10,8 @@ import numpy as np
 
 from eegedge.errors import EegEdgeError
 from eegedge.text import listing
+
+log = logging.getLogger("eegedge")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,10 @@ class Trials:
     """Where each trial starts on one long time line. Trials nearer than their length share samples."""
     filled: int = 0
     """How many missing values were filled in."""
+    cue_offset: float | None = None
+    """Seconds from the cue to each trial's first sample, where the source states it."""
+    marks: tuple[str, ...] = ()
+    """A digest of each source; see `eegedge.data.marks`."""
 
     @classmethod
     def of(
@@ -78,8 +85,15 @@ class Trials:
                 f"the data has the class {listing(unknown)}, but the model's classes are {listing(classes)}; "
                 "rename them with --events"
             )
+        tell_mapping({name: names[name] for name in used})
         table = [classes.index(name) if name in classes else -1 for name in names.values()]
         return replace(self, labels=np.array([*table, -1])[self.labels], classes=tuple(classes))
+
+
+def tell_mapping(classes: Mapping[str, str]) -> None:
+    """Say which label became which class, unless each kept its name."""
+    if any(label != name for label, name in classes.items()):
+        log.info("Labels to classes: %s.", listing(f"{label} → {name}" for label, name in classes.items()))
 
 
 def time_line_origin(data: np.ndarray) -> int:
@@ -117,4 +131,5 @@ def join_trials(parts: Sequence[Trials]) -> Trials:
     joined: dict[str, Any] = {
         name: np.concatenate([getattr(part, name) for part in parts]) for name in per_trial
     }
-    return replace(parts[0], **joined, filled=sum(part.filled for part in parts))
+    marks = tuple(mark for part in parts for mark in part.marks)
+    return replace(parts[0], **joined, filled=sum(part.filled for part in parts), marks=marks)

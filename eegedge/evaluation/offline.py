@@ -7,21 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from eegedge.checking import check_value
 from eegedge.data.datasets import evaluation_sources, load_trials
 from eegedge.data.input_spec import InputSpec
 from eegedge.data.readers.options import ReadOptions
-from eegedge.errors import EegEdgeError, UsageError
+from eegedge.errors import EegEdgeError
 from eegedge.evaluation import metrics
 from eegedge.runtime.card import OPTIMISTIC, Card
 from eegedge.runtime.classifier import StreamClassifier
-from eegedge.text import listing
 
 
 def spec_for_evaluation(card: Card, events: Mapping[str, str] | None, offset: float | None) -> InputSpec:
-    if unknown := set((events or {}).values()) - set(card.classes):
-        raise UsageError(
-            f"--events names the class {listing(sorted(unknown))}, but the model has {listing(card.classes)}"
-        )
+    card.check_events(events)
+    check_value("offset", offset, float | None)
     spec = replace(card.input_spec(), events=events or card.events)
     return spec if offset is None else replace(spec, offset=round(offset * card.sfreq))
 
@@ -51,9 +49,12 @@ def evaluate(
     decisions = [classifier.classify_trial(trial) for trial in trials.data]
     probabilities = np.array([decision.probabilities for decision in decisions])
     predictions = probabilities.argmax(axis=1)
+    right, labelled = predictions == trials.labels, np.array([d.label is not None for d in decisions])
     return metrics.score(trials, predictions) | {
         "classes": list(card.classes),
         "withheld": sum(decision.label is None for decision in decisions),
+        "accuracy_not_withheld": float(np.mean(right[labelled])) if labelled.any() else None,
+        "trained_on_this": any(mark in card.trained_on for mark in trials.marks),
         "calibration_error": metrics.calibration_error(probabilities, trials.labels),
         "filled_values": trials.filled,
         "backend": classifier.backend,

@@ -1,7 +1,7 @@
 """Accuracy as it will be live: the data is replayed through `StreamClassifier` and the command rules."""
 
 import bisect
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
@@ -10,13 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from eegedge.data.datasets import evaluation_sources, labelled_for, open_for, window_start
+from eegedge.data.datasets import evaluation_sources, labelled_for, open_for, source_name, window_start
 from eegedge.data.input_spec import InputSpec
+from eegedge.data.marks import warn_if_trained_on, with_mark
 from eegedge.data.readers.options import ReadOptions
-from eegedge.data.recording import Block, SignalStream
+from eegedge.data.recording import SignalStream
 from eegedge.data.trials import Trials
 from eegedge.errors import EegEdgeError
 from eegedge.evaluation import metrics
+from eegedge.evaluation.agreement import Agreement
 from eegedge.evaluation.offline import spec_for_evaluation
 from eegedge.runtime.card import OPTIMISTIC
 from eegedge.runtime.classifier import StreamClassifier
@@ -53,13 +55,17 @@ def _replay_stream(stream: SignalStream, pipeline: DecisionPipeline) -> Replay:
 def _replay_trials(
     trials: Trials, spec: InputSpec, classifier: StreamClassifier, rules: CommandRules
 ) -> list[Replay]:
-    length, replays = trials.data.shape[2], []
-    cue = window_start(length, spec) - spec.offset
+    """The window slides for the accuracy over time. As in `stream`, only the trained one can fire."""
+    length, replays, pipeline = trials.data.shape[2], [], DecisionPipeline(classifier, rules)
+    start = window_start(length, spec, trials.cue_offset)
     for data, label in zip(trials.data, trials.labels, strict=True):
-        classifier.reset()
         truth = spec.classes[label] if label >= 0 else None
-        outcomes = [o._replace(truth=truth) for o in DecisionPipeline(classifier, rules)(Block(data))]
-        replays.append(Replay(False, outcomes, [Cue(cue, length, truth)] if truth else []))
+        classifier.reset()
+        outcomes = {decision.sample: Outcome(decision, truth, None) for decision in classifier.push(data)}
+        classifier.reset()
+        outcomes[start + spec.window] = pipeline.trial(data[:, : start + spec.window], truth)
+        cues = [Cue(start - spec.offset, length, truth)] if truth else []
+        replays.append(Replay(False, [outcomes[sample] for sample in sorted(outcomes)], cues))
     return replays
 
 
@@ -81,15 +87,21 @@ def evaluate_online(
     """Replay `data` with a sliding window. docs/evaluation.md defines each figure of the report."""
     classifier, rules = StreamClassifier(model, hop, backend, gate), rules or CommandRules()
     spec, replays = spec_for_evaluation(classifier.card, events, offset), []
-    for source in evaluation_sources(data):
-        opened = open_for(source, spec, ReadOptions(sfreq, unit, stream), channels)
+    trained_on_this = False
+    for number, source in enumerate(evaluation_sources(data), 1):
+        opened, mark = with_mark(open_for(source, spec, ReadOptions(sfreq, unit, stream), channels))
+        trained_on_this |= warn_if_trained_on(source_name(source, number), mark, spec.trained_on)
         if isinstance(opened, Trials):
             replays += _replay_trials(labelled_for(opened, spec, pick=bool(events)), spec, classifier, rules)
         else:
             replays.append(
                 _replay_stream(opened, DecisionPipeline(classifier, rules, events=dict(spec.events)))
             )
-    return _report(replays, spec, classifier) | {"rules": vars(rules), "backend": classifier.backend}
+    return _report(replays, spec, classifier) | {
+        "rules": vars(rules),
+        "backend": classifier.backend,
+        "trained_on_this": trained_on_this,
+    }
 
 
 def _report(replays: list[Replay], spec: InputSpec, classifier: StreamClassifier) -> dict[str, Any]:
@@ -101,21 +113,20 @@ def _report(replays: list[Replay], spec: InputSpec, classifier: StreamClassifier
         for replay, cue in tasks
         if (near := replay.between(cue.start + trained_at - hop, cue.start + trained_at + hop - 1))
     ]
+    judged = [entry for entry in judged if entry[2].decision.quality != "missing"]
     if not judged:
         raise EegEdgeError(
             f"the data has no complete trial of {listing(spec.classes)}; name its events with --events"
         )
     tasks = [(replay, cue) for replay, cue, _ in judged]
-    correct = sum(outcome.decision.label == cue.label for _, cue, outcome in judged)
+    agreement = Agreement.of((outcome._replace(truth=cue.label) for _, cue, outcome in judged), spec.classes)
+    correct = agreement.correct
     labels = [cue.label for _, cue in tasks]
     outcomes = [outcome for replay in replays for outcome in replay.outcomes]
-    known = [
-        outcome for outcome in outcomes if outcome.truth is not None and outcome.decision.label is not None
-    ]
     periods = [b.start - a.start for (r, a), (s, b) in pairwise(tasks) if r is s]
     trial_seconds = float(np.median(periods) if periods else trained_at) / spec.sfreq
     return {
-        "accuracy": correct / len(judged),
+        **agreement.figures(),
         "trials": len(judged),
         "interval": metrics.wilson_interval(correct, len(judged)),
         "chance": max(map(labels.count, set(labels))) / len(labels),
@@ -124,7 +135,8 @@ def _report(replays: list[Replay], spec: InputSpec, classifier: StreamClassifier
         "trained_at_seconds": trained_at / spec.sfreq,
         "windows": len(outcomes),
         "withheld": sum(outcome.decision.label is None for outcome in outcomes),
-        "window_accuracy": float(np.mean([o.decision.label == o.truth for o in known])) if known else None,
+        **Agreement.of(outcomes, spec.classes).figures("window_accuracy"),
+        "commands": dict(Counter(outcome.command for outcome in outcomes if outcome.command is not None)),
         "accuracy_by_time": _accuracy_by_time(tasks, spec, hop),
         "first_correct_decision": _first_correct(tasks, spec, as_command=False),
         "first_correct_command": _first_correct(tasks, spec, as_command=True),
@@ -148,7 +160,7 @@ def _accuracy_by_time(tasks: list[tuple[Replay, Cue]], spec: InputSpec, hop: int
     for replay, cue in tasks:
         for decision, _, _ in replay.between(cue.start - 1, _answer_time(cue, spec)):
             hits[(decision.sample - cue.start) // hop].append(
-                (decision.sample - cue.start, decision.label == cue.label)
+                (decision.sample - cue.start, decision.best(spec.classes) == cue.label)
             )
     points = []
     for _, pairs in sorted(hits.items()):

@@ -16,7 +16,7 @@ from eegedge.export.onnx_writer import onnx_bytes
 from eegedge.export.torchscript_writer import torchscript_bytes
 from eegedge.runtime import model_files
 from eegedge.runtime.card import Card
-from eegedge.runtime.layers import Layer, total_stride
+from eegedge.runtime.layers import Layer
 from eegedge.runtime.native import native_engine
 from eegedge.runtime.onnx_backend import onnx_forward
 from eegedge.runtime.onnx_file import NotCovered, OnnxFile
@@ -76,7 +76,10 @@ def export_bundle(
     weights = model_files.model_file(Path(run), "torch")
     network, card = load_network(weights)
     layers = lower(network)
-    card = replace(card, stride=_fast_stride(layers, card))
+    if card.unfinished:
+        log.warning("Warning: %s is unfinished, so this is its best epoch so far. Finish it with "
+            "`eegedge train --resume`.", weights.parent)  # fmt: skip
+    card.warn_if_at_chance()
     target = _target(out, weights.parent, card, force)
     with staged_entries(target) as stage:
         job = _Job(
@@ -99,12 +102,6 @@ def export_bundle(
         model_files.write_weights(stage / model_files.WEIGHTS, card, model_files.read_weights(weights)[1])
         _make_room(target, stage, card, force)
     return Bundle(target, card, reports)
-
-
-def _fast_stride(layers: list[Layer], card: Card) -> int:
-    """The network's stride, or for a very deep one that of as many layers as keep it under half a second."""
-    strides = (total_stride(layers[:count]) for count in range(len(layers) + 1))
-    return max(stride for stride in strides if stride <= max(1, card.sfreq / 2))
 
 
 def _holds_same_model(folder: Path, card: Card) -> bool:

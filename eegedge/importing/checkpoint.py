@@ -230,7 +230,7 @@ def import_checkpoint(
     weights = as_arrays(network.state_dict())
     card = Card(
         name, channel_names, rate, length, class_names, QualityLimits.unfitted(channel_count, rate), options,
-        parameters=network.parameter_count, selection="unknown",
+        stride=network.stride, parameters=network.parameter_count, selection="unknown",
         notes=f"Imported from {path.name}; accuracy not measured.",
     )  # fmt: skip
     return _write_run(identified(card, weights), weights, path, out)

@@ -2,9 +2,11 @@
 
 import logging
 import os
+import re
 import time
 import uuid
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -26,11 +28,20 @@ def load_pylsl() -> Any:
         raise EegEdgeError(
             f"pylsl cannot load liblsl ({first_line(error)}); install liblsl for this system"
         ) from error
-    # liblsl chatters on stderr. Given content, it reads no file, so a user's own settings come first.
-    configured = "LSLAPICFG" in os.environ or any(Path(file).expanduser().exists() for file in CONFIG_FILES)
-    if not configured and hasattr(pylsl, "set_config_content"):
-        pylsl.set_config_content("[log]\nlevel = -3\n")
+    _quieten(pylsl)
     return pylsl
+
+
+def _quieten(pylsl: Any) -> None:
+    """liblsl logs to stderr. The user's own settings are kept, and so is a log level among them."""
+    files = [Path(name).expanduser() for name in (os.environ.get("LSLAPICFG"), *CONFIG_FILES) if name]
+    settings = next((file.read_text("utf-8-sig", "replace") for file in files if file.is_file()), "")
+    if re.search(r"^\s*level\s*=", settings, re.MULTILINE):
+        return
+    settings += "\n[log]\nlevel = -3\n"
+    if hasattr(pylsl, "set_config_content"):
+        with suppress(NotImplementedError):  # an older liblsl
+            pylsl.set_config_content(settings)
 
 
 def describe(info: Any) -> dict[str, Any]:
@@ -74,7 +85,7 @@ def wait_for(what: str, fits: Callable[[Any], bool], seconds: float) -> tuple[li
                 "start the program that sends it, and look with `eegedge streams`"
             )
         if not announced:
-            log.warning("Waiting for %s on LSL.", what)
+            log.warning("Waiting for %s on LSL.", f"{'an' if what[0] in 'AEIOU' else 'a'} {what}")
             announced = True
 
 

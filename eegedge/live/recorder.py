@@ -102,7 +102,8 @@ def record(
             while writer.samples < stop:
                 for block in acquisition.read(max(1, round(READ_SECONDS * sfreq))):
                     writer.write(Block(montage(block.data), (), block.after_gap))
-                if stalled != (stalled := acquisition.stalled):
+                if stalled != acquisition.stalled:
+                    stalled = acquisition.stalled
                     show(Prompt(prompt.cue, prompt.done, prompt.total, stalled))
 
         done = 0

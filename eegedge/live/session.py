@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -14,14 +14,22 @@ from eegedge.data.datasets import window_start
 from eegedge.data.recording import Block, SignalStream
 from eegedge.data.trials import Trials
 from eegedge.live.acquisition import Acquisition
-from eegedge.live.outputs.base import Output
+from eegedge.live.outputs.base import Line, Output
 from eegedge.live.statistics import Statistics
 from eegedge.runtime.pipeline import DecisionPipeline, Outcome
 
 MAX_LAG = 0.5  # seconds
 
 
+def drain(lines: Iterator[Line]) -> None:
+    """Run to the end for the outputs' sake."""
+    for _ in lines:
+        pass
+
+
 class Session:
+    """Each `..._lines` method gives every decision to the outputs, and then yields it."""
+
     def __init__(
         self, interpreter: DecisionPipeline, outputs: Sequence[Output], statistics: Statistics | None = None
     ) -> None:
@@ -31,12 +39,13 @@ class Session:
         self._acquisition: Acquisition | None = None
         self._delay = 0.0
 
-    def _emit(self, outcome: Outcome, latency: float, age: float) -> None:
+    def _emit(self, outcome: Outcome, latency: float, age: float) -> Line:
         line = outcome.as_json(self._card.classes, self._card.sfreq)
         line["latency_ms"], line["age_ms"] = round(1000 * latency, 4), round(1000 * (age + self._delay), 3)
-        self.statistics.add(outcome, 1000 * latency)
+        self.statistics.add(outcome, 1000 * latency, self._card.classes)
         for output in self._outputs:
             output.decision(line)
+        return line
 
     def _show(self, block: Block) -> None:
         for output in self._outputs:
@@ -46,10 +55,12 @@ class Session:
         if (early := began + samples / self._card.sfreq / speed - time.perf_counter()) > 0:
             time.sleep(early)
 
-    def replay_trials(self, trials: Trials, speed: float = math.inf, duration: float = math.inf) -> None:
+    def trial_lines(
+        self, trials: Trials, speed: float = math.inf, duration: float = math.inf
+    ) -> Iterator[Line]:
         """One decision a trial. The trials are already in the model's channels, rate and classes."""
         classifier, began, length = self._pipeline.classifier, time.perf_counter(), trials.data.shape[2]
-        end = window_start(length, self._card.input_spec()) + self._card.window
+        end = window_start(length, self._card.input_spec(), trials.cue_offset) + self._card.window
         for number, (data, label) in enumerate(zip(trials.data, trials.labels, strict=True)):
             if number * length + end > duration * self._card.sfreq:
                 return
@@ -57,20 +68,21 @@ class Session:
             self._show(Block(data[:, :end], after_gap=True))
             arrived = time.perf_counter()
             outcome = self._pipeline.trial(data[:, :end], trials.classes[label] if label >= 0 else None)
-            self._emit(outcome, latency := time.perf_counter() - arrived, latency)
+            latency = time.perf_counter() - arrived
+            yield self._emit(outcome, latency, latency)
             classifier.restart(length - end)
 
-    def replay(
+    def replay_lines(
         self,
         stream: SignalStream,
         conformer: Conformer,
         speed: float = math.inf,
         duration: float = math.inf,
         writer: BrainVisionWriter | None = None,
-    ) -> None:
+    ) -> Iterator[Line]:
         """A file waits for the classifier, so nothing is skipped."""
         pipeline, began, left = self._pipeline, time.perf_counter(), duration * stream.sfreq
-        self._delay = conformer.delay
+        self._delay, first = conformer.delay, pipeline.classifier.samples
         for block in stream.blocks:
             if left < block.data.shape[1]:
                 block = block._replace(data=block.data[:, : round(left)])
@@ -79,28 +91,30 @@ class Session:
                 block = block._replace(data=block.data.astype(np.float32))
                 writer.write(block)
             data, _, after_gap = conformed = conformer(block)
-            pipeline.begin(conformed)
+            events = tuple(event._replace(sample=event.sample + first) for event in conformed.events)
+            pipeline.begin(conformed._replace(events=events))
             while count := min(pipeline.samples_wanted, self._card.default_hop, data.shape[1]):
-                self._pace(began, pipeline.classifier.samples + count, speed)
+                self._pace(began, pipeline.classifier.samples - first + count, speed)
                 self._show(Block(data[:, :count], (), after_gap))
                 arrived = time.perf_counter()
                 for outcome in pipeline.classify(data[:, :count]):
-                    self._emit(outcome, latency := time.perf_counter() - arrived, latency)
+                    latency = time.perf_counter() - arrived
+                    yield self._emit(outcome, latency, latency)
                 data, after_gap = data[:, count:], False
             if left < 1:
                 return
 
-    def follow(
+    def live_lines(
         self,
         acquisition: Acquisition,
         conformer: Conformer,
         duration: float = math.inf,
         writer: BrainVisionWriter | None = None,
         max_lag: float = MAX_LAG,
-    ) -> None:
+    ) -> Iterator[Line]:
         """Classify a live source. Windows older than `max_lag` are skipped, bar the newest."""
         self._acquisition, self._delay, clock = acquisition, conformer.delay, acquisition.clock
-        ratio, state = acquisition.source.sfreq / self._card.sfreq, "running"
+        ratio, stalled = acquisition.source.sfreq / self._card.sfreq, False
         began = previous_read = clock()
         while previous_read - began < duration:
             try:
@@ -108,21 +122,29 @@ class Session:
             except EOFError:
                 return
             arrived = clock()
-            if state != (state := "stalled" if acquisition.stalled else "running"):
+            if stalled != acquisition.stalled:
+                stalled = acquisition.stalled
                 for output in self._outputs:
-                    output.status(state)
+                    output.status("stalled" if stalled else "running")
             conformed = [conformer(block) for block in blocks]
             remaining = sum(block.data.shape[1] for block in conformed)
-            for block in blocks if writer else ():
-                writer.write(block)  # type: ignore[union-attr]
+            if writer:
+                for block in blocks:
+                    writer.write(block)
             for block in conformed:
                 remaining -= block.data.shape[1]
-                self._classify_live(block, remaining, arrived, previous_read, max_lag, clock)
+                yield from self._classify_live(block, remaining, arrived, previous_read, max_lag, clock)
             previous_read = arrived
 
     def _classify_live(
-        self, block: Block, later: int, arrived: float, previous_read: float, max_lag: float, clock: Any
-    ) -> None:
+        self,
+        block: Block,
+        later: int,
+        arrived: float,
+        previous_read: float,
+        max_lag: float,
+        clock: Callable[[], float],
+    ) -> Iterator[Line]:
         pipeline, data = self._pipeline, block.data
         pipeline.begin(block)
         while count := min(pipeline.samples_wanted, data.shape[1]):
@@ -135,8 +157,31 @@ class Session:
                 continue
             for outcome in pipeline.classify(piece):
                 now = clock()
-                self._emit(outcome, now - arrived, now - captured)
+                yield self._emit(outcome, now - arrived, now - captured)
         self._show(block)
+
+    def next_source(self) -> None:
+        """No window, cue or dwell reaches from one file into the next."""
+        self._pipeline.start_afresh()
+
+    def replay_trials(self, trials: Trials, speed: float = math.inf, duration: float = math.inf) -> None:
+        drain(self.trial_lines(trials, speed, duration))
+
+    def replay(
+        self, stream: SignalStream, conformer: Conformer, speed: float = math.inf, duration: float = math.inf,
+        writer: BrainVisionWriter | None = None,
+    ) -> None:  # fmt: skip
+        drain(self.replay_lines(stream, conformer, speed, duration, writer))
+
+    def follow(
+        self, acquisition: Acquisition, conformer: Conformer, duration: float = math.inf,
+        writer: BrainVisionWriter | None = None, max_lag: float = MAX_LAG,
+    ) -> None:  # fmt: skip
+        drain(self.live_lines(acquisition, conformer, duration, writer, max_lag))
+
+    @property
+    def seconds(self) -> float:
+        return self._pipeline.classifier.samples / self._card.sfreq
 
     def summary(self) -> dict[str, Any]:
         statistics = self.statistics
@@ -147,7 +192,8 @@ class Session:
             "skipped_windows": statistics.skipped,
             "missed_cues": self._pipeline.missed_cues,
             "judged": statistics.judged,
-            "accuracy": statistics.correct / statistics.judged if statistics.judged else None,
+            **statistics.figures(),
+            "cues": self._pipeline.cues_seen,
             "commands": dict(statistics.commands),
             "latency_ms": {"p50": statistics.latency_ms(0.5), "p99": statistics.latency_ms(0.99)},
             "dropped_lines": sum(output.dropped for output in self._outputs),

@@ -2,10 +2,12 @@
 
 import logging
 import math
-from collections.abc import Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Iterator, Sequence
+from contextlib import closing, nullcontext
 from dataclasses import dataclass, field, replace
+from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,12 +15,13 @@ from eegedge.data import simulate
 from eegedge.data.brainvision_writer import BrainVisionWriter
 from eegedge.data.channels import Montage, montage_for
 from eegedge.data.conform import Conformer
-from eegedge.data.datasets import fitted_to, labelled_for
+from eegedge.data.datasets import evaluation_sources, fitted_to, labelled_for
 from eegedge.data.readers import open_source
 from eegedge.data.trials import Trials
 from eegedge.errors import EegEdgeError, UsageError
 from eegedge.live.acquisition import Acquisition
-from eegedge.live.session import MAX_LAG, Session
+from eegedge.live.outputs.base import Line
+from eegedge.live.session import MAX_LAG, Session, drain
 from eegedge.live.sources import LiveOptions, is_live, open_live
 from eegedge.runtime.card import Card
 
@@ -29,7 +32,7 @@ DEMO, DEMO_SECONDS = "demo", 120.0
 
 @dataclass(frozen=True)
 class StreamPlan:
-    source: str = DEMO
+    source: Any = DEMO
     options: LiveOptions = field(default_factory=LiveOptions)
     channels: Sequence[str] | None = None
     events: dict[str, str] | None = None
@@ -38,46 +41,80 @@ class StreamPlan:
     save: Path | None = None
     max_lag: float = MAX_LAG
 
+    @property
+    def is_demo(self) -> bool:
+        return isinstance(self.source, str) and self.source == DEMO
+
+
+def source_title(source: Any) -> str:
+    if isinstance(source, str | PathLike):
+        return "simulated EEG" if source == DEMO else str(source)
+    return str(getattr(source, "name", type(source).__name__))
+
+
+def is_live_source(source: Any) -> bool:
+    return (
+        is_live(source) if isinstance(source, str) else hasattr(source, "read") and hasattr(source, "sfreq")
+    )
+
 
 def _montage(card: Card, available: Sequence[str], plan: StreamPlan) -> Montage:
     try:
         return montage_for(card.channels, available, plan.channels)
+    except UsageError:
+        raise
     except EegEdgeError as error:
-        name = (
-            "the simulator, which is the source when --source names none"
-            if plan.source == DEMO
-            else plan.source
-        )
-        raise EegEdgeError(f"{name}: {error}") from error
+        name = source_title(plan.source)
+        raise EegEdgeError(f"{name}{' (the default source)' * plan.is_demo}: {error}") from error
 
 
 def run_stream(session: Session, card: Card, plan: StreamPlan) -> None:
+    drain(stream_lines(session, card, plan))
+
+
+def stream_lines(session: Session, card: Card, plan: StreamPlan) -> Iterator[Line]:
+    """The source is open, and a recording is being saved, only while this runs."""
     keep = (*card.channels, *(plan.channels or ()))
     reading = replace(plan.options.reading, keep=keep, assumed_sfreq=card.sfreq)
-    duration = plan.duration or (DEMO_SECONDS if plan.source == DEMO else math.inf)
-    writer = None
-    with ExitStack() as stack:
-        if is_live(plan.source):
-            live = stack.enter_context(
-                closing(open_live(plan.source, replace(plan.options, reading=reading)))
-            )
-            conformer = Conformer(_montage(card, live.channels, plan), live.sfreq, card.sfreq)
-            if plan.save:
-                writer = stack.enter_context(BrainVisionWriter(plan.save, live.channels, live.sfreq))
+    duration = plan.duration or (DEMO_SECONDS if plan.is_demo else math.inf)
+    plan = replace(plan, options=replace(plan.options, reading=reading))
+    if is_live_source(plan.source):
+        yield from _live_lines(session, card, plan, duration)
+        return
+    sources = [plan.source] if plan.is_demo else evaluation_sources(plan.source)
+    if len(sources) > 1 and plan.save:
+        raise UsageError("--save keeps one recording, and this source has several; name one file")
+    for source in sources:
+        if session.seconds >= duration:
+            return
+        if len(sources) > 1:
+            log.info("Playing %s.", source_title(source))
+        session.next_source()
+        yield from _file_lines(session, card, replace(plan, source=source), duration - session.seconds)
+
+
+def _live_lines(session: Session, card: Card, plan: StreamPlan, duration: float) -> Iterator[Line]:
+    source = open_live(plan.source, plan.options) if isinstance(plan.source, str) else plan.source
+    with closing(source) as live:
+        conformer = Conformer(_montage(card, live.channels, plan), live.sfreq, card.sfreq)
+        with (
+            BrainVisionWriter(plan.save, live.channels, live.sfreq) if plan.save else nullcontext() as writer
+        ):
             log.info("Reading %s: %d channels at %g Hz.", live.name, len(live.channels), live.sfreq)
-            session.follow(Acquisition(live), conformer, duration, writer, plan.max_lag)
-            return
-        opened = simulate.simulated_stream() if plan.source == DEMO else open_source(plan.source, reading)
-        if isinstance(opened, Trials):
-            if plan.save:
-                raise UsageError("--save keeps a continuous signal, and this source holds trials")
-            session.replay_trials(_trials_for(opened, card, plan), plan.speed, duration)
-            return
-        conformer = Conformer(_montage(card, opened.channels, plan), opened.sfreq, card.sfreq)
-        comment = "Simulated EEG" if plan.source == DEMO else ""
+            yield from session.live_lines(Acquisition(live), conformer, duration, writer, plan.max_lag)
+
+
+def _file_lines(session: Session, card: Card, plan: StreamPlan, duration: float) -> Iterator[Line]:
+    opened = simulate.simulated_stream() if plan.is_demo else open_source(plan.source, plan.options.reading)
+    if isinstance(opened, Trials):
         if plan.save:
-            writer = stack.enter_context(BrainVisionWriter(plan.save, opened.channels, opened.sfreq, comment))
-        session.replay(opened, conformer, plan.speed, duration, writer)
+            raise UsageError("--save keeps a continuous signal, and this source holds trials")
+        yield from session.trial_lines(_trials_for(opened, card, plan), plan.speed, duration)
+        return
+    conformer = Conformer(_montage(card, opened.channels, plan), opened.sfreq, card.sfreq)
+    saved = (opened.channels, opened.sfreq, "Simulated EEG" if plan.is_demo else "")
+    with BrainVisionWriter(plan.save, *saved) if plan.save else nullcontext() as writer:
+        yield from session.replay_lines(opened, conformer, plan.speed, duration, writer)
 
 
 def _trials_for(trials: Trials, card: Card, plan: StreamPlan) -> Trials:

@@ -101,13 +101,15 @@ def _along_time(value: int | tuple[int, ...]) -> int:
     return value if isinstance(value, int) else value[-1]
 
 
+def _geometry(layer: nn.Module) -> list[int]:
+    return [_along_time(getattr(layer, name)) for name in ("kernel_size", "stride", "padding")]
+
+
 def minimum_window(layers: list[nn.Module]) -> int:
     needed = 1
     for layer in reversed(layers):
         if hasattr(layer, "kernel_size"):
-            kernel, stride, padding = (
-                _along_time(getattr(layer, n)) for n in ("kernel_size", "stride", "padding")
-            )
+            kernel, stride, padding = _geometry(layer)
             needed = max(1, (needed - 1) * stride + kernel - 2 * padding)
     return needed
 
@@ -144,6 +146,24 @@ class Network(nn.Module):
     def training_features(self, scaled: torch.Tensor) -> torch.Tensor:
         """The same mathematics as `features`; a subclass may arrange it to train faster."""
         return self.features(scaled)
+
+    @property
+    def stride(self) -> int:
+        """The layers' total stride; for a very deep network, that of as many as stay within half a second."""
+        stride, length = 1, self.shape.window
+        for layer in self.features:
+            step = 1
+            if isinstance(layer, TimeAverage):
+                step, length = length, 1
+            elif hasattr(layer, "kernel_size"):
+                kernel, step, padding = _geometry(layer)
+                length = (length + 2 * padding - kernel) // step + 1
+            elif hasattr(layer, "shortcut"):  # the engine's steps follow the main chain only
+                length = (length - 1) // _geometry(layer.get_submodule("shortcut.0"))[1] + 1
+            if stride * step > max(1, self.shape.sfreq / 2):
+                break
+            stride *= step
+        return stride
 
     @property
     def parameter_count(self) -> int:

@@ -1,18 +1,24 @@
 """The model card: all that a live program must know, carried inside every model file."""
 
 import json
+import logging
 import math
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 from eegedge.data.input_spec import InputSpec
 from eegedge.data.limits import MAX_CHANNELS
-from eegedge.errors import EegEdgeError, check_version, first_line
+from eegedge.errors import EegEdgeError, UsageError, check_version, first_line
 from eegedge.signal.filters import Sections, is_stable
 from eegedge.signal.quality import QualityLimits
+from eegedge.text import listing
+
+log = logging.getLogger("eegedge")
 
 CARD_VERSION = 1
 CARD_KEY = "eegedge.card"
+UNFINISHED = "From an unfinished run."
 MAX_WINDOW = 1_000_000
 OPTIMISTIC = "optimistic: the epoch was chosen on the test data"
 
@@ -45,6 +51,8 @@ class Card:
     model_id: str = ""
     notes: str = ""
     format_version: int = CARD_VERSION
+    trained_on: tuple[str, ...] = ()
+    """A digest of each training source, by which evaluation notices it."""
 
     @property
     def offset_samples(self) -> int:
@@ -59,10 +67,29 @@ class Card:
     def optimistic(self) -> bool:
         return self.selection == "test-peak"
 
+    @property
+    def unfinished(self) -> bool:
+        return self.notes.endswith(UNFINISHED)
+
+    def warn_if_at_chance(self) -> None:
+        """By the firmest figure that the card has."""
+        part = next((p for p in ("test", "cross_validation", "validation") if p in self.accuracy), None)
+        if part and not is_above_chance(scores := self.accuracy[part]):
+            log.warning(
+                "Warning: this model was no better than chance could be: %.1f%% on %d %s trials.",
+                *(100 * scores["accuracy"], scores["trials"], part.replace("_", "-")),
+            )
+
+    def check_events(self, events: Mapping[str, str] | None) -> None:
+        if unknown := sorted(set((events or {}).values()) - set(self.classes)):
+            raise UsageError(
+                f"--events names the class {listing(unknown)}, but the model has {listing(self.classes)}"
+            )
+
     def input_spec(self) -> InputSpec:
         return InputSpec(
             self.channels, self.sfreq, self.window, self.offset_samples, self.filter_sos,
-            self.events, self.rest_class, self.classes,
+            self.events, self.rest_class, self.classes, self.trained_on,
         )  # fmt: skip
 
     def to_json(self) -> str:
@@ -102,7 +129,11 @@ class Card:
             "sfreq": 0 < self.sfreq < 1e6,
             "window": all(type(n) is int and 1 <= n <= MAX_WINDOW for n in (self.window, self.stride)),
             "cue offset": abs(self.cue_offset) < 1e4,
-            "settings": isinstance(self.options, dict) and isinstance(self.accuracy, dict),
+            "settings": isinstance(self.options, dict) and isinstance(self.trained_on, tuple),
+            "accuracy": all(
+                0 <= part["accuracy"] <= 1 and part["trials"] > 0 and len(part["interval"]) == 2
+                for part in self.accuracy.values()
+            ),
             "filter": len(self.filter_sos) <= 64
             and all(len(s) == 6 and all(map(math.isfinite, s)) and is_stable(s) for s in self.filter_sos),
             "quality limits": all(len(row) == len(self.channels) and min(row) >= 0 for row in limits)
@@ -110,6 +141,10 @@ class Card:
             and 2 <= self.quality.stuck_samples <= MAX_WINDOW,
         }
         return next((f"bad {name}" for name, passed in checks.items() if not passed), None)
+
+
+def is_above_chance(scores: dict[str, Any]) -> bool:
+    return bool(scores.get("above_chance", scores["interval"][0] > scores.get("chance", 0)))
 
 
 def _frozen(value: Any) -> Any:

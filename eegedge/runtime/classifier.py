@@ -16,7 +16,7 @@ from eegedge.runtime.model_files import BACKENDS, PACKAGED_MODEL, model_file, re
 from eegedge.runtime.native import native_engine
 from eegedge.runtime.onnx_backend import checked_against_card, onnx_forward
 from eegedge.runtime.onnx_file import NotCovered, OnnxFile
-from eegedge.runtime.windowed import WindowedEngine
+from eegedge.runtime.windowed import Engine, Forward, WindowedEngine
 from eegedge.text import listing
 
 log = logging.getLogger("eegedge")
@@ -52,16 +52,21 @@ class StreamClassifier:
             raise UsageError(f"the hop must be a positive whole number of samples, not {hop!r}")
         self.path = model_file(PACKAGED_MODEL if model is None else Path(model), backend)
         onnx = None if self.path.suffix in (".npz", ".pt") else OnnxFile(self.path)
-        self.card = onnx.card if onnx else read_card(self.path)
+        if onnx:
+            self.card = onnx.card
+        else:
+            forward, self.card = self._open_torch()
         self.classes, self.channels = self.card.classes, self.card.channels
         self.sfreq, self.window = self.card.sfreq, self.card.window
         self.hop = self.card.default_hop if hop is None else int(hop)
         card = replace(self.card, filter_sos=()) if prefiltered else self.card
-        self.engine: Any = (
-            self._open_onnx(onnx, card, backend, gate) if onnx else self._open_torch(card, gate)
+        self.engine: Engine = (
+            self._open_onnx(onnx, card, backend, gate)
+            if onnx
+            else WindowedEngine(forward, card, self.hop, gate)
         )
 
-    def _open_onnx(self, file: OnnxFile, card: Card, backend: str, gate: bool) -> Any:
+    def _open_onnx(self, file: OnnxFile, card: Card, backend: str, gate: bool) -> Engine:
         if backend != "onnx":
             try:
                 self.backend = "native"
@@ -74,13 +79,16 @@ class StreamClassifier:
         self.backend = "onnx"
         return WindowedEngine(onnx_forward(file.content, card), card, self.hop, gate)
 
-    def _open_torch(self, card: Card, gate: bool) -> WindowedEngine:
+    def _open_torch(self) -> tuple[Forward, Card]:
         require("torch")
         from eegedge.runtime.torch_backends import load_network, load_torchscript, torch_forward
 
         self.backend = "torchscript" if self.path.suffix == ".pt" else "torch"
-        module = load_torchscript(self.path) if self.backend == "torchscript" else load_network(self.path)[0]
-        return WindowedEngine(checked_against_card(torch_forward(module), card), card, self.hop, gate)
+        if self.backend == "torchscript":
+            card, module = read_card(self.path), load_torchscript(self.path)
+        else:
+            module, card = load_network(self.path)
+        return checked_against_card(torch_forward(module), card), card
 
     @property
     def samples(self) -> int:
@@ -95,7 +103,7 @@ class StreamClassifier:
     def skip(self, chunk: Any) -> int:
         """Take samples without classifying them, to catch up. Returns how many decisions were passed over."""
         skipped = self.engine.skip(chunk)
-        return int(self.engine.skip(self._as_samples(chunk)) if skipped is None else skipped)
+        return self.engine.skip(self._as_samples(chunk)) or 0 if skipped is None else skipped
 
     def decide(self) -> Decision | None:
         """Classify the latest window now, off the hop's grid. None until a window is full."""

@@ -1,5 +1,6 @@
 """What the classifier says about one window."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 
@@ -13,3 +14,7 @@ class Decision(NamedTuple):
     """In the order of `StreamClassifier.classes`."""
     quality: str
     """`ok`, or what is wrong: see `eegedge.signal.quality.QUALITIES`."""
+
+    def best(self, classes: Sequence[str]) -> str:
+        """The most probable class, also when the label is withheld."""
+        return self.label or classes[self.probabilities.index(max(self.probabilities))]

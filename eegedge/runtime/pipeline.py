@@ -1,4 +1,4 @@
-"""Runs blocks of signal through a classifier. Files, live sources and `evaluate` all come this way."""
+"""From blocks of signal to decisions, truths and commands. Every source and `evaluate` come this way."""
 
 import bisect
 from collections import deque
@@ -19,6 +19,12 @@ class Outcome(NamedTuple):
     decision: Decision
     truth: str | None
     command: str | None
+
+    def is_right(self, classes: Sequence[str]) -> bool | None:
+        """Whether the most probable class is the true one, withheld or not. None where nobody can tell."""
+        if self.truth is None or self.decision.quality == "missing":
+            return None
+        return self.decision.best(classes) == self.truth
 
     def as_json(self, classes: Sequence[str], sfreq: float) -> dict[str, Any]:
         decision = self.decision
@@ -56,7 +62,7 @@ class DecisionPipeline:
         self.classifier, self._trigger = classifier, trigger
         card = classifier.card
         self._events = events or card.events
-        rules = rules or CommandRules()
+        self.rules = rules = rules or CommandRules()
         # A cue-locked trial stands alone: of the rules, only the threshold applies.
         self._trial_rules = replace(rules, smoothing=0, dwell=0, refractory=0)
         self._commands = CommandFilter(card.classes, card.sfreq, rules, card.rest_class)
@@ -64,7 +70,12 @@ class DecisionPipeline:
         self._due: deque[tuple[int, str | None]] = deque()
         self._rest_is_marked = card.rest_class in self._events.values()
         self._seen_cue = False
-        self.missed_cues = 0
+        self.missed_cues = self.cues_seen = 0
+
+    def start_afresh(self) -> None:
+        self.begin(Block(np.empty((0, 0)), after_gap=True))
+        self.missed_cues += len(self._due)
+        self._cues, self._due, self._seen_cue = [], deque(), False
 
     def cues_in(self, block: Block) -> list[Cue]:
         card = self.classifier.card
@@ -123,6 +134,7 @@ class DecisionPipeline:
 
     def _note_cues(self, cues: list[Cue]) -> None:
         card = self.classifier.card
+        self.cues_seen += len(cues)
         for cue in sorted(cues, key=lambda cue: cue.start):
             if self._trigger:
                 self._due.append((cue.start + card.offset_samples + card.window, cue.label))

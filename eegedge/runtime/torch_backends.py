@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -35,7 +36,7 @@ def load_network(path: Path) -> tuple[Network, Card]:
         raise EegEdgeError(
             f"the weights in {path} do not fit its {card.network}: {first_line(error)}"
         ) from error
-    return network.eval(), card
+    return network.eval(), replace(card, stride=network.stride)  # runs of format 1 did not store it
 
 
 def load_torchscript(path: Path, device: str = "cpu") -> Callable[[torch.Tensor], torch.Tensor]:

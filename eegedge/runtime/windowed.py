@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -16,6 +16,18 @@ from eegedge.signal.quality import MISSING, OK, QUALITIES, channel_qualities
 SAMPLE_TYPES = (np.dtype(np.float64), np.dtype(np.float32))
 Forward = Callable[[np.ndarray], np.ndarray]
 """From float32 `(batch, channels, samples)` to logits."""
+
+
+class Engine(Protocol):
+    """What `StreamClassifier` drives: the C engine, or `WindowedEngine`."""
+
+    samples: int
+    until_decision: int
+
+    def push(self, chunk: Any) -> Any: ...
+    def skip(self, chunk: Any) -> int | None: ...
+    def decide(self) -> Decision | None: ...
+    def restart(self, samples: int) -> None: ...
 
 
 class SlidingWindow:

@@ -15,7 +15,9 @@ MOST_RANKED = 20
 
 
 def _mean_and_spread(groups: list[list[float]]) -> tuple[list[float], list[float]]:
-    return [100 * float(np.mean(g)) if g else np.nan for g in groups], [100 * spread(g) for g in groups]
+    return [100 * float(np.mean(g)) if g else np.nan for g in groups], [
+        100 * spread(g) if len(g) > 1 else np.nan for g in groups
+    ]
 
 
 def _families(study: Study, rows: list[Row]) -> dict[str, list[Row]]:

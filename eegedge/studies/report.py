@@ -35,7 +35,9 @@ def _write_csv(path: Path, lines: list[list[Any]]) -> None:
 def _summary_line(row: Row) -> list[Any]:
     groups = (row.accuracy("validation"), row.accuracy("test"), row.test_peak())
     figures = [
-        value for group in groups for value in ((np.mean(group), spread(group)) if group else (None, None))
+        value
+        for group in groups
+        for value in (np.mean(group) if group else None, spread(group) if len(group) > 1 else None)
     ]
     selection = row.runs[0].task.settings.select
     return [
@@ -77,6 +79,9 @@ def _page(folder: Path, study: Study, rows: list[Row]) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in line) + "</tr>\n"
 
     fixed = ", ".join(f"{key} = {value}" for key, value in study.settings.items()) or "the defaults"
+    seeds = f"Figures are the mean ± standard deviation of {len(study.seeds)} seeds."
+    if len(study.seeds) == 1:
+        seeds = "With one seed, the spread of these figures is unknown."
     images = "".join(
         f'<h2>{escape(caption)}</h2>\n<img alt="{escape(caption)}" '
         f'src="data:image/png;base64,{base64.b64encode(png).decode()}">\n'
@@ -85,7 +90,7 @@ def _page(folder: Path, study: Study, rows: list[Row]) -> str:
     return (
         f'<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n<title>{escape(study.title)}</title>\n'
         f"<style>{STYLE}</style>\n<h1>{escape(study.title)}</h1>\n"
-        f"<p>Fixed: {escape(fixed)}. Seeds: {len(study.seeds)}; figures are their mean ± standard deviation. "
+        f"<p>Fixed: {escape(fixed)}. {seeds} "
         "The ranking uses validation accuracy alone.</p>\n"
         f"<table>\n<thead>{cells('th', head)}</thead>\n"
         f"<tbody>{''.join(cells('td', line) for line in body)}</tbody></table>\n"

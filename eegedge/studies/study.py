@@ -5,11 +5,12 @@ import json
 import math
 import tomllib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
 
+from eegedge.checking import TAKES, check_value
 from eegedge.errors import EegEdgeError, UsageError, check_choice, check_version, first_line
 from eegedge.text import listing
 from eegedge.training.settings import Settings
@@ -67,14 +68,12 @@ class Study:
     def settings_of(self, variant: tuple[Any, ...], seed: int, subjects: Sequence[str] = ()) -> Settings:
         options = self.settings | dict(zip(self.vary, variant, strict=True)) | {"seed": seed}
         check_choice("pooling", options.pop("pooling", "pooled"), ("pooled", "per-subject"))
-        if (share := options.pop("subject_share", None)) is not None and subjects:
+        check_value("subject_share", share := options.pop("subject_share", None), float | None)
+        if share is not None and subjects:
             options["subject_weights"] = {self.subject or subjects[0]: share}
         if "start_from" in options:
             raise UsageError("a study cannot fine-tune; drop start_from")
-        try:
-            return Settings.of(**options)
-        except TypeError as error:
-            raise UsageError(f"a setting of the study has the wrong type: {first_line(error)}") from error
+        return Settings.of(**options)
 
     def tasks(self, subjects: Sequence[str]) -> list[Task]:
         """Seed by seed, so that an unfinished sweep already covers every variant."""
@@ -120,16 +119,20 @@ def load_study(study: str | Path) -> Study:
         "jobs": int,
     }
     for key, value in table.items():
-        if key not in {entry.name for entry in fields(Study)} - {"name"} or not isinstance(
-            value, kinds.get(key, int)
-        ):
-            raise EegEdgeError(
-                f"{path}: {key} is unknown or has the wrong type; a study has {listing(kinds)}"
-            )
+        if key not in (*kinds, "format_version"):
+            raise EegEdgeError(f"{path}: {key} is unknown here; a study has {listing(kinds)}")
+        if not isinstance(value, kind := kinds.get(key, int)):
+            takes = TAKES[tuple if kind is list else kind]
+            raise EegEdgeError(f"{path}: {key} has the wrong type; it takes {takes}, not {value!r}")
     table.setdefault("title", path.stem)
     loaded = Study(path.stem, **table)
-    if not loaded.vary or not all(isinstance(values, list) and values for values in loaded.vary.values()):
-        raise EegEdgeError(f"{path}: [vary] must give each of its settings a list of values")
+    if not loaded.vary:
+        raise EegEdgeError(f"{path}: [vary] must give at least one setting a list of values")
+    for key, values in loaded.vary.items():
+        if not (isinstance(values, list) and values):
+            raise EegEdgeError(f"{path}: {key} in [vary] takes a list of values, not {values!r}")
+    if loaded.jobs is not None and loaded.jobs < 1:
+        raise EegEdgeError(f"{path}: jobs takes a whole number from 1, not {loaded.jobs}")
     if not loaded.seeds or not all(type(seed) is int for seed in loaded.seeds):
         raise EegEdgeError(f"{path}: seeds must be a list of whole numbers")
     for figure in loaded.show:

@@ -77,7 +77,7 @@ def new_network(
         options=options, scaling=(base[0].scaling if base else scaling if recipe.standardise else None),
         filter_sos=spec.sections, band=data.band, notch=data.notch, cue_offset=spec.offset / spec.sfreq,
         events=dict(spec.events), rest_class=spec.rest, parameters=network.parameter_count,
-        selection=settings.select, notes=settings.notes,
+        stride=network.stride, selection=settings.select, notes=settings.notes, trained_on=data.marks,
     )  # fmt: skip
     return network, card
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +12,7 @@ from eegedge.data.channels import match_channels
 from eegedge.data.cutting import events_as_classes
 from eegedge.data.datasets import evaluation_sources, load_trials, split_sources
 from eegedge.data.input_spec import InputSpec
+from eegedge.data.marks import MOST_MARKS
 from eegedge.data.readers import open_source
 from eegedge.data.recording import Recording, SignalStream
 from eegedge.data.trials import Trials
@@ -24,6 +26,7 @@ from eegedge.training.splits import overlaps
 log = logging.getLogger("eegedge")
 
 RAW_BAND = (7.0, 30.0)
+REST_WORD = re.compile(r"rest.*|relax.*|idle|base(line)?|neutral|none|nothing|other|pause|off|t?0", re.I)
 CUE_OFFSET, WINDOW_SECONDS = 0.5, 3.0
 
 
@@ -41,6 +44,10 @@ class Prepared:
         return trials.cropped(self.start, self.spec.window)
 
     @property
+    def marks(self) -> tuple[str, ...]:
+        return self.training.marks[:MOST_MARKS]
+
+    @property
     def fingerprint(self) -> str:
         content = self.training.data.tobytes() + self.training.labels.tobytes()
         return hashlib.blake2b(content, digest_size=12).hexdigest()
@@ -55,7 +62,7 @@ def prepare(data: Any, test: Any, settings: Settings, base: Card | None = None) 
     training_sources = [s.load() if isinstance(s, SignalStream) else s for s in training_sources]
     band, notch = (base.band, base.notch) if base else (None, settings.notch)
     if base:
-        spec = replace(base.input_spec(), events=settings.events or base.events)
+        spec = replace(base.input_spec(), events=settings.events or base.events, trained_on=())
     else:
         spec, band = _spec_from_source(training_sources[0], settings)
     reading = (settings.read_options, settings.channels)
@@ -86,11 +93,11 @@ def _spec_from_source(source: Any, settings: Settings) -> tuple[InputSpec, tuple
     if isinstance(first, Trials):
         if settings.rest:
             raise UsageError("--rest cuts pauses from a continuous recording, and these are trials")
-        offset, length = (
-            round((settings.offset or 0) * sfreq),
-            round(first.data.shape[2] * sfreq / first.sfreq),
-        )
-        window, is_raw = window or length - max(offset, 0), _offsets_dominate(first.data)
+        begins = first.cue_offset or 0
+        offset = round((begins if settings.offset is None else settings.offset) * sfreq)
+        length = round(first.data.shape[2] * sfreq / first.sfreq)
+        window = window or length - max(offset - round(begins * sfreq), 0)
+        is_raw = _offsets_dominate(first.data)
     else:
         events = events or events_as_classes(_events_only(first))
         offset = round((CUE_OFFSET if settings.offset is None else settings.offset) * sfreq)
@@ -99,6 +106,11 @@ def _spec_from_source(source: Any, settings: Settings) -> tuple[InputSpec, tuple
     if settings.band == "auto" and is_raw:
         band = (min(RAW_BAND[0], 0.1 * sfreq), min(RAW_BAND[1], 0.45 * sfreq))
         log.info("The signal is raw, so it is band-passed from %g to %g Hz. Change that with --band.", *band)
+    if settings.rest in events.values() and not REST_WORD.fullmatch(str(settings.rest)):
+        raise UsageError(
+            f"--rest adds a class from the pauses, but {settings.rest} is a task class already; give "
+            "another name, such as --rest rest, or call its events rest with --events"
+        )
     rest = settings.rest or next((name for name in events.values() if name.lower() == "rest"), None)
     return InputSpec(
         channels, sfreq, window, offset, design_filter(sfreq, band, settings.notch), events, rest

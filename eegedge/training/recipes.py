@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
+from eegedge.checking import check_fields
 from eegedge.errors import UsageError, check_choice
 
 OPTIMIZERS = ("adam", "adamw", "sgd")
@@ -49,6 +50,7 @@ class Recipe:
     calibrate: bool = True
 
     def __post_init__(self) -> None:
+        check_fields(Recipe, vars(self))
         check_choice("optimizer", self.optimizer, OPTIMIZERS)
         check_choice("schedule", self.schedule, SCHEDULES)
         check_choice("initialisation", self.init, INITIALISATIONS)

@@ -3,6 +3,7 @@
 import logging
 import shutil
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import asdict, replace
 from os import PathLike
 from pathlib import Path
@@ -12,8 +13,9 @@ from eegedge.data import simulate
 from eegedge.data.datasets import as_list
 from eegedge.errors import EegEdgeError, UsageError, check_choice
 from eegedge.models import NETWORKS
-from eegedge.runtime.card import Card
+from eegedge.runtime.card import UNFINISHED, Card
 from eegedge.runtime.model_files import RUN_METRICS, RUNS, WEIGHTS, model_file, read_weights, write_weights
+from eegedge.storage import exclusive_use
 from eegedge.training import run_folder
 from eegedge.training.experiment import Pretrained, as_arrays, cross_validate, identified, run_experiment
 from eegedge.training.loop import Progress
@@ -60,7 +62,8 @@ def train(
         {"settings": settings.as_dict(), "recipe": asdict(settings.resolved_recipe()), **stored},
     )
     try:
-        return finish(folder, prepared, settings, base, watcher)
+        with _training_in(folder):
+            return finish(folder, prepared, settings, base, watcher)
     except EegEdgeError:
         if not (folder / run_folder.RESUME).exists():  # refused before the first epoch: leave no trace
             (folder / run_folder.SETTINGS).unlink()
@@ -92,10 +95,16 @@ def resume(run: str | PathLike[str] | None = None, *, watcher: Watcher | None = 
             f"{folder} was started with other settings; give --resume with --out alone, or start a new run"
         )
     settings, base = _with_base(asked, {})
-    prepared = _prepare(stored["data"], stored["test"], settings, base)
-    if prepared.fingerprint != stored["fingerprint"]:
-        raise EegEdgeError(f"the data of {folder} has changed since it started; start a new run")
-    return finish(folder, prepared, settings, base, watcher)
+    with _training_in(folder):
+        prepared = _prepare(stored["data"], stored["test"], settings, base)
+        if prepared.fingerprint != stored["fingerprint"]:
+            raise EegEdgeError(f"the data of {folder} has changed since it started; start a new run")
+        return finish(folder, prepared, settings, base, watcher)
+
+
+def _training_in(folder: Path) -> AbstractContextManager[None]:
+    refusal = f"{folder} is still training in another process; wait for it, or stop it first"
+    return exclusive_use(folder / run_folder.SETTINGS, refusal)
 
 
 def finish(
@@ -110,7 +119,7 @@ def finish(
     def after_epoch(progress: Progress, card: Card) -> None:
         if progress.best_epoch == len(progress.history):  # so that an interrupted run exports too
             weights = as_arrays(progress.best_weights)
-            unfinished = replace(card, notes=f"{card.notes} From an unfinished run.".strip())
+            unfinished = replace(card, notes=f"{card.notes} {UNFINISHED}".strip())
             write_weights(folder / WEIGHTS, identified(unfinished, weights), weights)
         watch(settings.model, progress)
 

@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
+from eegedge.checking import check_fields, check_value
 from eegedge.data.cutting import parse_events
 from eegedge.data.readers.options import ReadOptions
 from eegedge.errors import UsageError, check_choice
@@ -11,7 +12,13 @@ from eegedge.training.recipes import Recipe, recipe_for
 SELECTIONS = ("validation", "test-peak", "last")
 DEVICES = ("auto", "cpu", "cuda", "mps")
 CROSS_VALIDATIONS = ("kfold", "day", "subject")
-NETWORK_OPTIONS = ("activation", "elu_alpha", "dropout", "lstm_layers", "same_padding")
+NETWORK_OPTIONS = {
+    "activation": str,
+    "elu_alpha": float,
+    "dropout": float,
+    "lstm_layers": int,
+    "same_padding": bool,
+}
 
 
 @dataclass(frozen=True)
@@ -47,6 +54,11 @@ class Settings:
     notes: str = ""
 
     def __post_init__(self) -> None:
+        check_fields(Settings, vars(self))
+        for name, value in self.network_options.items():
+            check_value(name, value, NETWORK_OPTIONS.get(name, object))
+        if self.offset is not None and abs(self.offset) >= 1e4:
+            raise UsageError(f"offset takes seconds from the cue to the window, not {self.offset:g}")
         check_choice("selection", self.select, SELECTIONS)
         check_choice("device", self.device, DEVICES)
         if self.cv is not None:
@@ -73,7 +85,15 @@ class Settings:
             given = {"recipe": "fine-tune", **given, "start_from": str(given["start_from"])}
         for name, parse in (("events", _events), ("channels", _names), ("band", _band)):
             if name in given:
-                given[name] = parse(given[name])
+                try:
+                    given[name] = parse(given[name])
+                except UsageError:
+                    raise
+                except (TypeError, ValueError):
+                    example = "T1=left,T2=right" if name == "events" else "C3,C4"
+                    raise UsageError(f"{name} takes names like {example}, not {given[name]!r}") from None
+        if isinstance(given.get("stream"), int):
+            given["stream"] = str(given["stream"])
         given["recipe_changes"] = given.get("recipe_changes", {}) | changes
         given["network_options"] = given.get("network_options", {}) | network
         return cls(**given)

@@ -142,7 +142,9 @@ def read_recording(
         Event(at, opened.classes[i], length) for at, i in zip(starts, opened.labels, strict=True) if i >= 0
     ]
     data = np.concatenate(list(opened.data), axis=1, dtype=np.float64)
-    return Recording(data, opened.sfreq, opened.channels, tuple(events), tuple(starts[1:]), "trials")
+    return Recording(
+        data, opened.sfreq, opened.channels, tuple(events), tuple(starts[1:]), "trials", filled=opened.filled
+    )
 
 
 def read_trials(

@@ -15,7 +15,7 @@ from eegedge.data.limits import check_channel_count, check_unpacked_size, check_
 from eegedge.data.readers.markers import LevelEvents
 from eegedge.data.readers.options import ReadOptions, UnitGuard
 from eegedge.data.recording import BLOCK_SAMPLES, Event, SignalStream, annotate
-from eegedge.data.trials import Trials, natural_order
+from eegedge.data.trials import Trials, natural_order, tell_mapping
 from eegedge.errors import EegEdgeError
 from eegedge.text import label_text, listing
 
@@ -202,7 +202,8 @@ def _class_names(found: dict[str, np.ndarray], labels: list[str]) -> dict[str, s
     first = 0 if "0" in present else 1
     for spelling in (classes, [str(first + index) for index in range(len(classes))], present):
         if set(present) <= set(spelling) and len(spelling) == len(classes):
-            return dict(zip(spelling, classes, strict=True))
+            tell_mapping(names := dict(zip(spelling, classes, strict=True)))
+            return names
     raise EegEdgeError(f"its labels ({listing(present, 12)}) do not match its classes ({listing(classes)})")
 
 

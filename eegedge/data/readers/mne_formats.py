@@ -4,6 +4,7 @@ import bisect
 import re
 import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -99,7 +100,8 @@ def from_epochs(epochs: Any, options: ReadOptions, name: str = "1") -> Trials:
     names = {code: label for label, code in epochs.event_id.items()}
     trials = (data, np.searchsorted(codes, epochs.events[:, 2]), options.rate(epochs.info["sfreq"]))
     channels, classes = [epochs.ch_names[i] for i in picks], [names.get(code, str(code)) for code in codes]
-    return Trials.of(*trials, channels, classes, subject_of(name), positions=_epoch_positions(epochs, data))
+    cut = Trials.of(*trials, channels, classes, subject_of(name), positions=_epoch_positions(epochs, data))
+    return replace(cut, cue_offset=float(epochs.tmin))
 
 
 def _epoch_positions(epochs: Any, data: np.ndarray) -> np.ndarray | None:

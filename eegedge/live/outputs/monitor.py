@@ -81,7 +81,7 @@ class Monitor(Output):
         return {
             "source": self._source, "network": card.network, "classes": card.classes,
             "threshold": self._threshold, "warning": OPTIMISTIC if card.optimistic else "",
-            "state": self._state if lines else "filling",
+            "state": self._state if lines or self._state == "stalled" else "filling",
             "history_seconds": HISTORY_SECONDS, "trace_seconds": TRACE_SECONDS,
             "decisions": [line | {"probabilities": list(line["probabilities"].values())} for line in recent],
             "command": command and {"name": command["command"], "time": command["time"]},
@@ -92,8 +92,9 @@ class Monitor(Output):
         card, length = self._card, round(TRACE_SECONDS * self._card.sfreq)
         raw = np.concatenate([np.empty((len(card.channels), 0)), *chunks], axis=1)[:, -self._kept_samples :]
         filtered = CausalFilter(card.filter_sos)(raw)
-        qualities = ["waiting"] * len(card.channels)
-        if raw.shape[1] >= card.window:
+        stalled = self._state == "stalled"
+        qualities = ["no signal" if stalled else "waiting"] * len(card.channels)
+        if raw.shape[1] >= card.window and not stalled:
             window = slice(-card.window, None)
             qualities = [
                 QUALITIES[q] for q in channel_qualities(raw[:, window], filtered[:, window], card.quality)

@@ -19,7 +19,7 @@ class TerminalView(Output):
         self._title, self._statistics = printable(title), statistics
         self._line: Line | None = None
         self._command, self._state = "", "running"
-        self._live = Live(console=Console(), get_renderable=self._render, refresh_per_second=8)
+        self._live = Live(console=Console(soft_wrap=True), get_renderable=self._render, refresh_per_second=8)
 
     def decision(self, line: Line) -> None:
         self._line = line

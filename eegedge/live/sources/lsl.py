@@ -117,9 +117,7 @@ class LslSource:
                 lsl.is_called(info, wanted) if wanted else info.type().lower() in ("eeg", "exg")
             )
 
-        matches, seen = lsl.wait_for(
-            f"an EEG stream{f' called {wanted}' if wanted else ''}", fits, options.wait
-        )
+        matches, seen = lsl.wait_for(f"EEG stream{f' called {wanted}' if wanted else ''}", fits, options.wait)
         info = lsl.only_one(matches, "--source lsl:")
         self.name, self.sfreq = f"lsl:{info.name()}", options.reading.rate(info.nominal_srate() or None)
         marker_info = self._find_markers(info, seen, options)
@@ -136,7 +134,7 @@ class LslSource:
         }
         if options.need_markers and not self._markers and not self._marker_rows:
             self._markers = Connection(
-                lsl.only_one(lsl.wait_for("a marker stream", _is_markers, options.wait)[0], "--markers ")
+                lsl.only_one(lsl.wait_for("marker stream", _is_markers, options.wait)[0], "--markers ")
             )
         self._other_host = bool(self._markers) and self._markers.info.hostname() != info.hostname()
         self._buffer = np.empty(
@@ -147,7 +145,7 @@ class LslSource:
     def _find_markers(self, signal: Any, seen: list[Any], options: LiveOptions) -> Any:
         if wanted := options.markers:
             named = lsl.wait_for(
-                f"a marker stream called {wanted}", lambda info: lsl.is_called(info, wanted), options.wait
+                f"marker stream called {wanted}", lambda info: lsl.is_called(info, wanted), options.wait
             )
             return lsl.only_one(named[0], "--markers ")
         candidates = [info for info in seen if _is_markers(info)]

@@ -125,6 +125,7 @@ async function refresh() {
   showState(state ? state.state : "disconnected");
   if (!state) {
     for (const id of ["command", "label", "latency"]) show(id, "–");
+    byId("channels").replaceChildren();
     return;
   }
   const latest = state.decisions.at(-1);

@@ -1,0 +1,112 @@
+"""`eegedge.stream`: the decisions of any source, as an iterator."""
+
+import math
+from collections.abc import Generator, Mapping, Sequence
+from contextlib import ExitStack, closing
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+from eegedge.data.brainvision_writer import recording_files
+from eegedge.data.cutting import parse_events
+from eegedge.data.readers.options import ReadOptions
+from eegedge.errors import UsageError
+from eegedge.live.outputs import Decoupled, Line, Output
+from eegedge.live.session import MAX_LAG, Session
+from eegedge.live.sources import LiveOptions
+from eegedge.live.streaming import DEMO, StreamPlan, is_live_source, stream_lines
+from eegedge.runtime.card import Card
+from eegedge.runtime.classifier import StreamClassifier
+from eegedge.runtime.commands import CommandRules
+from eegedge.runtime.model_files import default_model
+from eegedge.runtime.pipeline import DecisionPipeline
+
+
+def _run(session: Session, card: Card, plan: StreamPlan, outputs: ExitStack) -> Generator[Line, None, None]:
+    with outputs:
+        yield from stream_lines(session, card, plan)
+
+
+class DecisionStream:
+    """Iterates over the objects of `stream --json`, as dicts. The source opens at the first one.
+
+    The source and the outputs are closed when it ends, fails, is closed, or is no longer referred to.
+    """
+
+    def __init__(self, pipeline: DecisionPipeline, plan: StreamPlan) -> None:
+        self.classifier, self.rules, self.plan = pipeline.classifier, pipeline.rules, plan
+        self._outputs: list[Output] = []
+        self._closing, self._session = ExitStack(), Session(pipeline, self._outputs)
+        self.statistics = self._session.statistics
+        # The generator must not refer to this object, or leaving a loop would not free it at once.
+        self._lines = _run(self._session, self.classifier.card, plan, self._closing)
+
+    def send_to(self, output: Output, may_block: bool = False) -> None:
+        """A file can wait for an output that blocks. A headset cannot, so then the output gets a thread."""
+        if may_block and is_live_source(self.plan.source):
+            output = Decoupled(output)
+        self._outputs.append(self._closing.enter_context(closing(output)))
+
+    def summary(self) -> dict[str, Any]:
+        """The totals so far: decisions, accuracy, commands, latency and losses."""
+        return self._session.summary()
+
+    def close(self) -> None:
+        self._lines.close()
+        self._closing.close()
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> Line:
+        return next(self._lines)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+
+def stream(
+    source: Any = DEMO,
+    model: str | PathLike[str] | None = None,
+    *,
+    hop: int | None = None,
+    backend: str = "auto",
+    gate: bool = True,
+    rules: CommandRules | None = None,
+    duration: float | None = None,
+    speed: float = math.inf,
+    trigger: bool = False,
+    sfreq: float | None = None,
+    unit: str | None = None,
+    stream: str | None = None,
+    channels: Sequence[str] | str | None = None,
+    events: Mapping[str, str] | str | None = None,
+    markers: str | None = None,
+    save: str | PathLike[str] | None = None,
+    max_lag: float = MAX_LAG,
+    wait: float = 30.0,
+    board: Mapping[str, str | int] | None = None,
+) -> DecisionStream:
+    """Classify a source. The options are those of `eegedge stream`.
+
+    source: a name such as "lsl" or "brainflow:cyton", a folder, anything that `read_recording` takes,
+        or a `LiveSource` of your own.
+    model: by default the newest bundle under ./exported, or else the packaged model.
+    speed: for a file; 1 is real time.
+    board: fields of BrainFlowInputParams, such as `{"serial_port": "COM3"}`.
+    """
+    for name, value in (("speed", speed), ("duration", 1 if duration is None else duration)):
+        if not value > 0:
+            raise UsageError(f"{name} takes a positive number, not {value!r}")
+    names = parse_events(events) if isinstance(events, str) else dict(events) if events else None
+    picks = [name.strip() for name in channels.split(",")] if isinstance(channels, str) else channels
+    options = LiveOptions(ReadOptions(sfreq, unit, stream), wait, markers, trigger, dict(board or {}))
+    saved = None if save is None else recording_files(Path(save))[0]
+    classifier = StreamClassifier(model or default_model(backend), hop, backend, gate)
+    classifier.card.check_events(names)
+    classifier.card.warn_if_at_chance()
+    plan = StreamPlan(source, options, picks, names, speed, duration, saved, max_lag)
+    return DecisionStream(DecisionPipeline(classifier, rules, trigger, names), plan)
