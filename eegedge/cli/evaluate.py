@@ -101,7 +101,7 @@ def _print_online(report: dict[str, Any]) -> None:
     false, windows = report["false_activations_per_minute"], report["window_accuracy"]
     lines = [
         (
-            f"Accuracy {report['trained_at_seconds']:g} s after the cue",
+            f"Accuracy at {report['trained_at_seconds']:g} s",
             f"{accuracy_with_interval(report)}; chance {report['chance']:.1%}{share_right('accuracy')}",
         ),
         (

@@ -76,7 +76,7 @@ class Card:
         part = next((p for p in ("test", "cross_validation", "validation") if p in self.accuracy), None)
         if part and not is_above_chance(scores := self.accuracy[part]):
             log.warning(
-                "Warning: this model was no better than chance could be: %.1f%% on %d %s trials.",
+                "Warning: this model is not known to be better than chance: %.1f%% on %d %s trials.",
                 *(100 * scores["accuracy"], scores["trials"], part.replace("_", "-")),
             )
 
