@@ -26,6 +26,7 @@ MOVED = {
     "models.folding": "models.fused_training",
     "runtime.interpreter": "runtime.pipeline",
     "runtime.interpreter:Interpreter": "runtime.pipeline:DecisionPipeline",
+    "signal.gaps:CounterGaps": "signal.counters:CounterGaps",
     "training.evaluate": "evaluation.offline",
     "training.executors": "studies.executors",
     "training.importer": "importing.checkpoint",

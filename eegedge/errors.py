@@ -6,8 +6,8 @@ from typing import Any
 
 EXTRA_OF_PACKAGE = {
     **dict.fromkeys(("torch", "onnx", "sklearn", "matplotlib"), "train"),
-    **dict.fromkeys(("mne", "pooch", "pyxdf", "h5py", "scipy", "pymatreader"), "files"),
-    **dict.fromkeys(("pylsl", "brainflow", "pythonosc"), "live"),
+    **dict.fromkeys(("mne", "pooch", "pyxdf", "h5py", "scipy", "pymatreader", "mne_bids"), "files"),
+    **dict.fromkeys(("pylsl", "brainflow", "pythonosc", "serial", "pynput"), "live"),
     **dict.fromkeys(("dask", "distributed"), "cluster"),
     "moabb": "fetch",
 }
@@ -19,6 +19,10 @@ class EegEdgeError(ValueError):
 
 class UsageError(EegEdgeError):
     """A wrong call. The command line exits with status 2."""
+
+
+class Unusable(EegEdgeError):
+    """A recording that is empty, damaged or without a trial. Among others in a folder, it is skipped."""
 
 
 def missing_extra(package: str) -> EegEdgeError:
@@ -34,7 +38,12 @@ def require(module: str) -> Any:
     try:
         return import_module(module)
     except ModuleNotFoundError as error:
-        raise missing_extra(module.partition(".")[0]) from error
+        package, absent = module.partition(".")[0], (error.name or module).partition(".")[0]
+        if absent in EXTRA_OF_PACKAGE:
+            raise missing_extra(absent) from error
+        raise EegEdgeError(
+            f"{package} is installed, but cannot load without {absent}; install that, or upgrade {package}"
+        ) from error
 
 
 def check_choice(what: str, value: object, choices: Iterable[str]) -> None:

@@ -28,6 +28,8 @@ def command(
     channels: shared.Channels = None,
     unit: shared.Unit = None,
     stream: shared.XdfStream = None,
+    label_column: shared.LabelColumn = None,
+    counter: shared.Counter = True,
     events: shared.Events = None,
     offset: shared.Offset = None,
     hop: shared.Hop = None,
@@ -45,6 +47,8 @@ def command(
         "unit": unit,
         "stream": stream,
         "offset": offset,
+        "label_column": label_column,
+        "counter": counter,
     }
     reading |= {"channels": shared.names(channels), "events": shared.event_map(events)}
     if not online:

@@ -43,7 +43,7 @@ def _describe(path: Path, report: dict[str, Any]) -> None:
         tested = (
             "its self-test passed here"
             if report["self_tested"]
-            else "not compiled, as there is no C compiler here"
+            else "not compiled, as there is no working C compiler here"
         )
         say(
             f"{path}: needs about {size(report['flash_bytes'])} of flash and {size(report['ram_bytes'])} "

@@ -16,6 +16,8 @@ def command(
     channels: shared.Channels = None,
     unit: shared.Unit = None,
     stream: shared.XdfStream = None,
+    label_column: shared.LabelColumn = None,
+    counter: shared.Counter = True,
     plot: shared.Plot = None,
 ) -> None:
     """Show what is in a recording, or a model's card."""
@@ -27,12 +29,19 @@ def command(
         card = read_card(file)
         print_json(json.loads(card.to_json())) if as_json else _print_card(card)
         return
+    reading: dict[str, Any] = {
+        "sfreq": sfreq,
+        "channels": shared.names(channels),
+        "unit": unit,
+        "stream": stream,
+    }
+    reading |= {"label_column": label_column, "counter": counter}
     if file.is_dir():
-        found = summarise_folder(file, sfreq=sfreq, channels=shared.names(channels), unit=unit, stream=stream)
+        found = summarise_folder(file, **reading)
         print_json({"files": found}) if as_json else _print_folder(found)
         return
     image = shared.plot_path(plot, as_json, f"{file.stem}-inspect.png")
-    recording = read_recording(file, sfreq, shared.names(channels), unit=unit, stream=stream)
+    recording = read_recording(file, **reading)
     print_json(summarise(recording)) if as_json else _print_recording(summarise(recording))
     if image:
         plot_recording(image, recording, file.name)

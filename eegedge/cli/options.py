@@ -16,6 +16,12 @@ Channels = Annotated[
 ]
 Unit = Annotated[str | None, Option(metavar="V|mV|uV", help="The unit, where the source states none.")]
 XdfStream = Annotated[str | None, Option("--stream", metavar="ID", help="Which stream of an XDF file.")]
+LabelColumn = Annotated[
+    str | None, Option(metavar="NAME", help="A text file's column of labels, by name or position from 1.")
+]
+Counter = Annotated[
+    bool, Option("--counter/--no-counter", help="Use the packet counter to find lost samples.")
+]
 Events = Annotated[
     str | None, Option(metavar="T1=left,T2=right", help="The events that start trials, and their classes.")
 ]
@@ -35,7 +41,8 @@ Threshold = Annotated[float, Option(metavar="P", help="The probability that a co
 Dwell = Annotated[float, Option(metavar="S", help="How long a class must stay above the threshold.")]
 Refractory = Annotated[float, Option(metavar="S", help="The pause after a command.")]
 
-Wait = Annotated[float, Option(metavar="S", min=0, help="How long to wait for an LSL stream to appear.")]
+Wait = Annotated[float, Option(metavar="S", min=0, help="How long to wait for a live source to appear.")]
+Baud = Annotated[int, Option(metavar="N", min=1, help="For serial:PORT.")]
 SerialPort = Annotated[str | None, Option(metavar="PORT", help="BrainFlow: such as /dev/ttyUSB0 or COM3.")]
 MacAddress = Annotated[str | None, Option(metavar="MAC", help="BrainFlow: the board's Bluetooth address.")]
 SerialNumber = Annotated[

@@ -12,7 +12,7 @@ from eegedge.text import listing
 
 def command(
     out: Annotated[Path | None, Argument(help="NAME.vhdr [default: a new file under ./data]")] = None,
-    source: Annotated[str, Option(metavar="lsl[:NAME]|brainflow:BOARD|-")] = "lsl",
+    source: Annotated[str, Option(metavar="lsl[:NAME]|brainflow:BOARD|serial:PORT|-")] = "lsl",
     classes: Annotated[str, Option(help="The cues to show.")] = "left,right",
     trials: Annotated[int, Option(metavar="N", help="For each class.")] = 20,
     cue_seconds: Annotated[float, Option(metavar="S")] = 4.0,
@@ -22,7 +22,9 @@ def command(
     sfreq: shared.Sfreq = None,
     channels: shared.Channels = None,
     unit: shared.Unit = None,
+    counter: shared.Counter = True,
     wait: shared.Wait = 30.0,
+    baud: shared.Baud = 115200,
     serial_port: shared.SerialPort = None,
     mac_address: shared.MacAddress = None,
     serial_number: shared.SerialNumber = None,
@@ -50,10 +52,13 @@ def command(
         serial_port, mac_address, serial_number, ip_address, ip_port, board_file, master_board
     )
     with closing(
-        open_live(source, LiveOptions(ReadOptions(sfreq, unit, keep=tuple(picks or ())), wait, board=board))
+        open_live(
+            source,
+            LiveOptions(ReadOptions(sfreq, unit, keep=tuple(picks or ())), wait, board=board, baud=baud),
+        )
     ) as live:
         acquisition, montage = (
-            Acquisition(live),
+            Acquisition(live, counter=counter),
             match_channels(picks or live.channels, live.channels, by_position=True),
         )
         note(f"Checking the signal of {live.name}, at {live.sfreq:g} Hz.")

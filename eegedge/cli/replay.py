@@ -17,6 +17,8 @@ def command(
     sfreq: shared.Sfreq = None,
     unit: shared.Unit = None,
     stream: shared.XdfStream = None,
+    label_column: shared.LabelColumn = None,
+    counter: shared.Counter = True,
 ) -> None:
     """Play a recording as an LSL stream, with its markers."""
     from eegedge.data.readers import open_source, read_recording
@@ -25,7 +27,8 @@ def command(
     from eegedge.data.trials import Trials
     from eegedge.live.lsl_replay import replay_as_lsl
 
-    opened = simulated_stream() if file == "demo" else open_source(file, ReadOptions(sfreq, unit, stream))
+    reading = ReadOptions(sfreq, unit, stream, label_column=label_column, counter=counter)
+    opened = simulated_stream() if file == "demo" else open_source(file, reading)
     signal = read_recording(opened).stream() if isinstance(opened, Trials) else opened
     name = name or ("simulated" if file == "demo" else Path(file).stem)
     note(

@@ -10,7 +10,7 @@ from eegedge.cli.printing import note
 
 
 def command(
-    source: Annotated[str, Option(metavar="FILE|demo|-|lsl[:NAME]|brainflow:BOARD")] = "demo",
+    source: Annotated[str, Option(metavar="FILE|demo|-|lsl[:NAME]|brainflow:BOARD|serial:PORT")] = "demo",
     model: Annotated[
         Path | None,
         Option(
@@ -30,6 +30,8 @@ def command(
     channels: shared.Channels = None,
     unit: shared.Unit = None,
     stream: shared.XdfStream = None,
+    label_column: shared.LabelColumn = None,
+    counter: shared.Counter = True,
     events: shared.Events = None,
     trigger: Annotated[
         bool, Option("--trigger", help="One decision a cue, at the offset used in training.")
@@ -55,6 +57,7 @@ def command(
         float, Option(metavar="S", min=0, help="Live windows that have waited longer are skipped.")
     ] = 0.5,
     wait: shared.Wait = 30.0,
+    baud: shared.Baud = 115200,
     serial_port: shared.SerialPort = None,
     mac_address: shared.MacAddress = None,
     serial_number: shared.SerialNumber = None,
@@ -78,7 +81,8 @@ def command(
         rules=CommandRules(smoothing, threshold, dwell, refractory),
         speed=shared.parse_speed(speed or ("1" if sys.stdout.isatty() or monitor else "max")),
         sfreq=sfreq, unit=unit, stream=stream, channels=channels, events=events, markers=markers,
-        save=save, max_lag=max_lag, wait=wait, board=board,
+        save=save, max_lag=max_lag, wait=wait, board=board, baud=baud, label_column=label_column,
+        counter=counter,
     ) as lines:  # fmt: skip
         card, name = lines.classifier.card, source_title(source)
         introduce(lines.classifier, name)

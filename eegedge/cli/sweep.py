@@ -29,8 +29,10 @@ def command(
     sfreq: shared.Sfreq = None,
     channels: shared.Channels = None,
     events: shared.Events = None,
+    label_column: shared.LabelColumn = None,
     jobs: Annotated[
-        int | None, Option(metavar="N", min=1, help="Local processes. [default: one a core]")
+        int | None,
+        Option(metavar="N", min=1, help="Local processes. [default: one a core, or one with a GPU]"),
     ] = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
@@ -49,7 +51,13 @@ def command(
     from eegedge.studies.results import ranked_table
     from eegedge.studies.sweep import sweep
 
-    flags = {"epochs": epochs, "sfreq": sfreq, "channels": channels, "events": events}
+    flags = {
+        "epochs": epochs,
+        "sfreq": sfreq,
+        "channels": channels,
+        "events": events,
+        "label_column": label_column,
+    }
     changes = {key: value for key, value in flags.items() if value is not None} | dict(
         map(parse_change, change or ())
     )

@@ -45,6 +45,8 @@ def command(
     channels: shared.Channels = None,
     unit: shared.Unit = None,
     stream: shared.XdfStream = None,
+    label_column: shared.LabelColumn = None,
+    counter: shared.Counter = True,
     resample: Annotated[
         Number, Option(metavar="HZ", min=1, help="Train at another rate than the data's.")
     ] = None,
@@ -99,6 +101,7 @@ def command(
     """Train a network on labelled trials or recordings."""
     ours = ("data", "test", "out", "resume", "subject_weight", "as_json")
     settings = {name: value for name, value in locals().items() if name not in (*ours, "ours")}
+    settings["counter"] = None if counter else False  # so that --resume keeps the run's own
     settings["subject_weights"] = _shares(subject_weight)
     require("torch")
     from eegedge.training import run as library

@@ -18,6 +18,7 @@ _NOT_EEG_WORDS = """
     aux auxiliary analog digital dig misc other unused unnamed not
     d?trig trigger status sti stim[a-z]* marker[a-z]* events? annotations? labels? class target tick cue
     counter count index idx samples? package packet seq sequence epoch frame id
+    millis micros sync fw interpolate
     time times timestamps? datetime date clock seconds sec ms unix
     battery batt interpolated rawcq cq eq quality contactquality hsi headbandon rssi validation impedance
     delta theta alpha beta gamma pow pm subject session trial
@@ -55,6 +56,12 @@ def canonical(name: str) -> str:
 
 def numbered_channels(count: int) -> tuple[str, ...]:
     return tuple(f"ch{number}" for number in range(1, count + 1))
+
+
+def is_channel_name(name: str) -> bool:
+    """An electrode's name, a numbered channel or pin, or anything with a voltage for its unit."""
+    electrode = re.fullmatch(r"[a-z]{1,3}(\d{1,2}h?|z)(-.*)?", canonical(name))
+    return bool(electrode or _NUMBERED.fullmatch(name.lower()) or unit_in_name(name))
 
 
 def are_unnamed(channels: Sequence[str]) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 
 from eegedge.data.recording import Event, Recording
 from eegedge.data.trials import Trials, natural_order, tell_mapping, time_line_origin
-from eegedge.errors import EegEdgeError, UsageError
+from eegedge.errors import EegEdgeError, Unusable, UsageError
 from eegedge.signal.filters import CausalFilter, Sections
 from eegedge.text import listing
 
@@ -49,7 +49,12 @@ def describe_events(events: Sequence[Event]) -> str:
 def events_as_classes(recording: Recording) -> dict[str, str]:
     """With no mapping from the user, each kind of event is a class, if there are few."""
     labels = sorted({event.label for event in recording.events}, key=natural_order)
-    if not 1 <= len(labels) <= MOST_UNNAMED_CLASSES:
+    if not labels:
+        raise EegEdgeError(
+            "there are no labels or events to train on; name a column of labels with --label-column, or "
+            "keep each class's files in a folder of its name"
+        )
+    if len(labels) > MOST_UNNAMED_CLASSES:
         raise EegEdgeError(
             f"name the events that start trials, like --events T1=left,T2=right; "
             f"the recording has: {describe_events(recording.events)}"
@@ -85,43 +90,57 @@ def cut_trials(
     classes: Sequence[str] = (),
     subject: str = "1",
     session: str = "1",
+    whole_blocks: bool = True,
 ) -> Trials:
     """One trial a cue: `window` samples from `offset` after it, and `margin` more on either side.
 
+    With `whole_blocks`, a cue that lasts for several windows gives them all, side by side.
     A window that meets a gap, missing samples or an end of the recording is left out. A margin that
     does repeats its last good sample. `rest` names a class to cut from the pauses between trials.
     """
     named = ((e.sample, class_of_event(e.label, events, classes), e.duration) for e in recording.events)
     cues = [(sample, name, duration) for sample, name, duration in named if name is not None]
     if not cues:
-        raise EegEdgeError(
+        raise Unusable(
             f"none of the events {listing(events or classes)} is in the recording, which has: "
             f"{describe_events(recording.events)}; name them with --events"
         )
     found = {e.label: class_of_event(e.label, events, classes) for e in recording.events}
     tell_mapping({label: found[label] or "" for label in sorted(found, key=natural_order) if found[label]})
-    starts = [(sample + offset, name) for sample, name, _ in cues]
+    starts = [
+        (sample + offset + later, name, sample + offset)
+        for sample, name, duration in cues
+        for later in range(0, max(1, (duration - offset - window + 1) * whole_blocks), window)
+    ]
     names = list(dict.fromkeys([*classes, *events.values(), *([rest] if rest else [])]))
-    if rest and all(name != rest for _, name in starts):
-        starts += [(start, rest) for start in _rest_starts(cues, offset, window, window + 2 * margin)]
+    if rest and all(name != rest for _, name, _ in starts):
+        starts += [(start, rest, start) for start in _rest_starts(cues, offset, window, window + 2 * margin)]
     length = recording.data.shape[1]
     missing = np.flatnonzero(np.isnan(recording.data).any(axis=0))
     edges = np.unique(np.concatenate([[0, length], recording.gaps, missing, missing + 1])).astype(int)
     kept, data = [], []
-    for start, name in sorted(starts):
+    for start, name, block in sorted(starts):
         after = int(np.searchsorted(edges, start, side="right"))
         if 0 < after < len(edges) and start + window <= edges[after]:
             index = np.arange(start - margin, start + window + margin).clip(
                 edges[after - 1], edges[after] - 1
             )
             data.append(recording.data[:, index])
-            kept.append((start, names.index(name)))
+            kept.append((start, names.index(name), block))
     if len(kept) < len(starts):
         log.warning("Left out %d trials that meet a gap or an end of the recording.", len(starts) - len(kept))
     if not kept:
-        raise EegEdgeError(f"no trial of {window} samples fits in the recording; try a shorter --window")
-    positions, labels = np.array(kept).T
-    positions = positions - margin + time_line_origin(recording.data[:, :10_000])
-    return Trials.of(
-        np.stack(data), labels, recording.sfreq, recording.channels, names, subject, session, positions
+        raise Unusable(f"no trial of {window} samples fits in the recording; try a shorter --window")
+    positions, labels, blocks = np.array(kept).T
+    origin = time_line_origin(recording.data[:, :10_000]) - margin
+    trials = Trials.of(
+        np.stack(data),
+        labels,
+        recording.sfreq,
+        recording.channels,
+        names,
+        subject,
+        session,
+        positions + origin,
     )
+    return trials if (blocks == positions).all() else replace(trials, blocks=blocks + origin)

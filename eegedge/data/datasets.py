@@ -1,47 +1,32 @@
 """From files, folders and arrays to filtered trials that fit a model."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
+
+import numpy as np
 
 from eegedge.data.channels import montage_for
 from eegedge.data.conform import conform_stream, conform_trials
 from eegedge.data.cutting import class_of_event, cut_trials, filter_recording
 from eegedge.data.input_spec import InputSpec
 from eegedge.data.marks import warn_if_trained_on, with_mark
-from eegedge.data.readers import is_recording_file, open_source, suffix_of
+from eegedge.data.readers import open_source
 from eegedge.data.readers.arrays import subject_of
+from eegedge.data.readers.folders import Found, find_sources, stem_of
+from eegedge.data.readers.names import SUBJECT, person_of
 from eegedge.data.readers.options import ReadOptions
 from eegedge.data.recording import Recording, SignalStream
 from eegedge.data.trials import Trials, join_trials, tell_mapping
-from eegedge.errors import EegEdgeError, UsageError
+from eegedge.errors import EegEdgeError, Unusable, UsageError
 from eegedge.signal.filters import filter_trials
 
 log = logging.getLogger("eegedge")
 
-
-def _stem(path: Path) -> str:
-    return path.name[: -len(suffix_of(path))] if suffix_of(path) else path.name
-
-
-def _role(path: Path) -> str:
-    return _stem(path).lower().replace("-", "_").rpartition("_")[2]
-
-
-def _files_in(folder: Path) -> list[Path]:
-    files = sorted(path for path in folder.iterdir() if is_recording_file(path))
-    if not files:
-        inner = [path.name for path in sorted(folder.iterdir()) if path.is_dir()]
-        advice = (
-            f"name one of its folders ({', '.join(inner[:8])})"
-            if inner
-            else "see docs/files.md for the formats"
-        )
-        raise EegEdgeError(f"{folder} holds no recording or trial file; {advice}")
-    return files
+Read = TypeVar("Read")
 
 
 def as_list(sources: Any) -> list[Any]:
@@ -50,30 +35,40 @@ def as_list(sources: Any) -> list[Any]:
     return list(sources) if isinstance(sources, list) or of_paths else [] if sources is None else [sources]
 
 
-def split_sources(sources: Any) -> tuple[list[Any], list[Any]]:
+def split_sources(sources: Any, options: ReadOptions | None = None) -> tuple[list[Any], list[Any]]:
     """Training and test sources. A folder's `*_test.*` files are its test set."""
-    training, test = [], []
-    for source in as_list(sources):
-        if isinstance(source, str | PathLike) and Path(source).is_dir():
-            files = _files_in(Path(source))
-            training += [file for file in files if _role(file) != "test"]
-            test += [file for file in files if _role(file) == "test"]
-        else:
-            training.append(source)
-    return training, test
+    return find_sources(as_list(sources), options or ReadOptions())
 
 
-def evaluation_sources(sources: Any) -> list[Any]:
-    """A folder with a split stands for its test files."""
-    found = []
-    for source in as_list(sources):
-        others, test = split_sources([source])
-        found += test or others
-    return found
+def evaluation_sources(sources: Any, options: ReadOptions | None = None) -> list[Any]:
+    """A folder or file with a split stands for its test part."""
+    others, test = split_sources(sources, options)
+    if not test or len(as_list(sources)) == 1:
+        return test or others
+    return [found for source in as_list(sources) for found in evaluation_sources([source], options)]
 
 
 def source_name(source: Any, number: int = 1) -> str:
-    return _stem(Path(source)) if isinstance(source, str | PathLike) else f"source {number}"
+    return stem_of(Path(source)) if isinstance(source, str | PathLike) else f"source {number}"
+
+
+def usable(sources: Sequence[Any], read: Callable[[Any, str], Read]) -> Iterator[Read]:
+    """`read` each source with its name. An aborted recording in a folder is skipped, unless all are."""
+    failures = []
+    for number, source in enumerate(sources, 1):
+        name = source_name(source, number)
+        try:
+            yield read(source, name)
+        except UsageError:
+            raise
+        except EegEdgeError as error:
+            named = error if name in str(error) else type(error)(f"{name}: {error}")
+            failures.append(named)
+            if not (isinstance(error, Unusable) and isinstance(source, Found)) or len(failures) == len(
+                sources
+            ):
+                raise named from error
+            log.warning("Skipping %s.", named)
 
 
 def _conform(
@@ -113,7 +108,11 @@ def fitted_to(
 
 def window_start(length: int, spec: InputSpec, cue_offset: float | None = None) -> int:
     """Trials as long as the window are already cut. Longer ones begin at the cue or `cue_offset`."""
-    return 0 if length == spec.window else spec.offset - round((cue_offset or 0) * spec.sfreq)
+    return (
+        0
+        if length == spec.window
+        else spec.offset - round((cue_offset or 0) * spec.sfreq) * (not spec.legacy)
+    )
 
 
 def _check_length(trials: Trials, spec: InputSpec, source_rate: float) -> None:
@@ -155,6 +154,7 @@ def trials_of(
         trials = cut_trials(
             filter_recording(opened, spec.sections), spec.events, spec.offset, spec.window,
             margin=margin, rest=spec.rest, classes=spec.classes, subject=subject, session=name,
+            whole_blocks=not spec.legacy,
         )  # fmt: skip
         return trials, margin
     if (opened.labels < 0).any():
@@ -167,6 +167,12 @@ def trials_of(
     return trials.cropped(start - before, before + spec.window + margin), before
 
 
+def _person(source: Any, name: str) -> str:
+    """A folder like `S01` names the person where the file does not."""
+    folder = Path(source).parent.name if isinstance(source, Found) else ""
+    return folder if SUBJECT.fullmatch(folder) and not SUBJECT.search(name) else person_of(name)
+
+
 def load_trials(
     sources: Sequence[Any],
     spec: InputSpec,
@@ -176,19 +182,18 @@ def load_trials(
     pick: bool = False,
 ) -> tuple[Trials, int]:
     """The trials of several sources, joined, and where the window starts in them."""
-    parts = []
-    for number, source in enumerate(sources, 1):
-        opened, name = open_for(source, spec, options or ReadOptions(), picks), source_name(source, number)
-        opened, mark = with_mark(opened)
+
+    def read(source: Any, name: str) -> tuple[Trials, int]:
+        opened, mark = with_mark(open_for(source, spec, options or ReadOptions(), picks))
         warn_if_trained_on(name, mark, spec.trained_on)
-        whole = opened if isinstance(opened, Trials) else opened.load()
-        try:
-            trials, start = trials_of(whole, spec, name, margin, pick)
-            parts.append((replace(trials, marks=(mark,) if mark else ()), start))
-        except UsageError:
-            raise
-        except EegEdgeError as error:
-            raise EegEdgeError(f"{name}: {error}" if name not in str(error) else str(error)) from error
+        trials, start = trials_of(
+            opened if isinstance(opened, Trials) else opened.load(), spec, name, margin, pick
+        )
+        if not spec.legacy and (trials.subjects == subject_of(name)).all():
+            trials = replace(trials, subjects=np.full(len(trials), _person(source, subject_of(name))))
+        return replace(trials, marks=(mark,) if mark else (), sources=(name,)), start
+
+    parts = list(usable(sources, read))
     before = min(start for _, start in parts)
     length = before + min(trials.data.shape[2] - start for trials, start in parts)
     return join_trials([trials.cropped(start - before, length) for trials, start in parts]), before

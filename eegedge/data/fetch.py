@@ -3,8 +3,10 @@
 import logging
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from eegedge.data.brainvision_writer import BrainVisionWriter
 from eegedge.data.readers import read_recording
@@ -80,17 +82,35 @@ def _graz(data_set: DataSet, subject: int) -> Iterator[Session]:
         yield f"{data_set.prefix}{subject:02d}R{number:02d}_{'test' if 'test' in session else 'train'}", parts
 
 
+@contextmanager
+def _verifying_certificates() -> Iterator[None]:
+    """MOABB asks requests not to check them, and has no setting for that."""
+    session = require("requests").Session
+    request = session.request
+
+    def verified(self: Any, *arguments: Any, **options: Any) -> Any:
+        return request(self, *arguments, **options | {"verify": options.get("verify") or True})
+
+    session.request = verified
+    try:
+        yield
+    finally:
+        session.request = request
+
+
 def _download(name: str, subject: int, mirror: str | None) -> list[Session]:
     data_set = DATA_SETS[name]
     require("pooch" if data_set.runs else "moabb")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _verifying_certificates():
             warnings.simplefilter("ignore")
             return list(_physionet(data_set, subject, mirror) if data_set.runs else _graz(data_set, subject))
     except EegEdgeError:
         raise
     except Exception as error:  # requests, pooch and MOABB each have their own
         cause = "the server cannot be reached" if "Connect" in type(error).__name__ else first_line(error)
+        if "SSL" in type(error).__name__:
+            cause = "the server's TLS certificate could not be verified"
         raise EegEdgeError(
             f"cannot download subject {subject} of {name}: {cause}; check the internet connection and run "
             "this again, which keeps what has arrived"

@@ -20,3 +20,5 @@ class InputSpec:
     classes: tuple[str, ...] = ()
     """Empty while they are still to be found in the data."""
     trained_on: tuple[str, ...] = ()
+    legacy: bool = False
+    """Cut and group trials as the first release did, so that what it left unfinished can go on."""

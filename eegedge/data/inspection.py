@@ -9,6 +9,7 @@ import numpy as np
 
 from eegedge.data.datasets import split_sources
 from eegedge.data.readers import read_recording
+from eegedge.data.readers.options import ReadOptions
 from eegedge.data.recording import Recording
 from eegedge.data.trials import natural_order
 from eegedge.errors import EegEdgeError
@@ -45,7 +46,9 @@ def summarise(recording: Recording) -> dict[str, Any]:
 def summarise_folder(folder: Path, **reading: Any) -> list[dict[str, Any]]:
     """Each file that `train` would take, with its role. One that cannot be read has an `error`."""
     found = []
-    for role, sources in zip(("train", "test"), split_sources(folder), strict=True):
+    for role, sources in zip(
+        ("train", "test"), split_sources(folder, ReadOptions(reading.get("sfreq"))), strict=True
+    ):
         for source in sources:
             entry = {"file": Path(source).name, "role": role}
             try:

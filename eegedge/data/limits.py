@@ -3,14 +3,15 @@
 import zipfile
 from pathlib import Path
 
-from eegedge.errors import EegEdgeError
+from eegedge.errors import EegEdgeError, Unusable
 
 MAX_CHANNELS = 1024
 MAX_COLUMNS = 4096
 MAX_LINE_CHARACTERS = 1 << 20
 MAX_FILE_BYTES = 64 << 30
 MAX_UNPACKED_BYTES = 8 << 30
-MAX_PACKING_RATIO = 500  # EEG packs 2 to 20 times; checked above 256 MB
+MAX_PACKING_RATIO = 500  # EEG packs 2 to 20 times; checked above SMALL_ARCHIVE
+SMALL_ARCHIVE = 16 << 20
 MAX_VALUES_IN_MEMORY = 1 << 29  # 4 GB of float64
 LOWEST_RATE, HIGHEST_RATE = 1.0, 100_000.0
 
@@ -42,16 +43,19 @@ def check_value_count(count: int) -> None:
 def check_file_size(path: Path, limit: int = MAX_FILE_BYTES) -> None:
     size = path.stat().st_size
     if not size:
-        raise EegEdgeError("the file is empty")
+        raise Unusable("the file is empty")
     if size > limit:
         raise EegEdgeError(f"it is larger than the limit of {limit >> 30} GB for its format; split it")
 
 
-def check_unpacked_size(archive: zipfile.ZipFile) -> None:
-    unpacked = sum(entry.file_size for entry in archive.infolist())
-    packed = sum(entry.compress_size for entry in archive.infolist())
-    if unpacked > MAX_UNPACKED_BYTES or unpacked > max(256 << 20, MAX_PACKING_RATIO * packed):
+def check_packing(unpacked: int, packed: int) -> None:
+    if unpacked > min(MAX_UNPACKED_BYTES, max(SMALL_ARCHIVE, MAX_PACKING_RATIO * packed)):
         raise EegEdgeError(
-            f"it unpacks to {unpacked / 2**30:.1f} GB; the limit is {MAX_UNPACKED_BYTES >> 30} GB, "
+            f"it unpacks to {unpacked / 2**20:,.0f} MB or more; the limit is {MAX_UNPACKED_BYTES >> 30} GB, "
             f"and {MAX_PACKING_RATIO} times the packed size"
         )
+
+
+def check_unpacked_size(archive: zipfile.ZipFile) -> None:
+    entries = archive.infolist()
+    check_packing(sum(entry.file_size for entry in entries), sum(entry.compress_size for entry in entries))

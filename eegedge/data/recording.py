@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eegedge.data.limits import check_value_count
-from eegedge.errors import EegEdgeError
+from eegedge.errors import EegEdgeError, Unusable
 
 BLOCK_SAMPLES = 4096
 
@@ -38,8 +38,11 @@ class SignalStream:
     format: str = "array"
     others: tuple[str, ...] = ()
     """Columns of the source that are not EEG, and were left out."""
+    length: int | None = None
+    """In samples, where the format states it."""
 
     def load(self) -> "Recording":
+        check_value_count((self.length or 0) * len(self.channels))
         events: list[Event] = []
         parts, gaps, length = [], [], 0
         for block in self.blocks:
@@ -50,7 +53,7 @@ class SignalStream:
             length += block.data.shape[1]
             check_value_count(length * len(self.channels))
         if not length:
-            raise EegEdgeError("the recording holds no samples")
+            raise Unusable("the recording holds no samples")
         data = np.concatenate(parts, axis=1, dtype=np.float64)
         events.sort(key=lambda event: event.sample)
         return Recording(
@@ -84,7 +87,9 @@ class Recording:
     def stream(self) -> SignalStream:
         length = self.data.shape[1]
         chunks = (self.data[:, start : start + BLOCK_SAMPLES] for start in range(0, length, BLOCK_SAMPLES))
-        return SignalStream(self.sfreq, self.channels, annotate(chunks, self.events, self.gaps), self.format)
+        return SignalStream(
+            self.sfreq, self.channels, annotate(chunks, self.events, self.gaps), self.format, self.others
+        )
 
 
 def split_at_gaps(
@@ -110,3 +115,21 @@ def annotate(chunks: Iterable[np.ndarray], events: Iterable[Event], gaps: Sequen
             due.append(waiting.pop())
         yield from split_at_gaps(chunk, start, due, gaps)
         start += chunk.shape[1]
+
+
+def end_to_end(streams: Sequence[SignalStream]) -> SignalStream:
+    """One after the other, with a gap between them."""
+    first = streams[0]
+    if any((other.sfreq, other.channels) != (first.sfreq, first.channels) for other in streams):
+        raise EegEdgeError("its parts differ in their rate or channels")
+
+    def blocks() -> Iterator[Block]:
+        length = 0
+        for stream in streams:
+            start = length
+            for data, events, after_gap in stream.blocks:
+                moved = tuple(event._replace(sample=event.sample + start) for event in events)
+                yield Block(data, moved, after_gap or 0 < start == length)
+                length += data.shape[1]
+
+    return SignalStream(first.sfreq, first.channels, blocks(), first.format, first.others)

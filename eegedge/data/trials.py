@@ -33,6 +33,9 @@ class Trials:
     """Seconds from the cue to each trial's first sample, where the source states it."""
     marks: tuple[str, ...] = ()
     """A digest of each source; see `eegedge.data.marks`."""
+    sources: tuple[str, ...] = ()
+    blocks: np.ndarray | None = None
+    """Where a cue gave several trials: for each trial, the position of its cue's first."""
 
     @classmethod
     def of(
@@ -70,7 +73,8 @@ class Trials:
 
     def take(self, index: np.ndarray) -> "Trials":
         per_trial = ("data", "labels", "subjects", "sessions", "positions")
-        return replace(self, **{name: getattr(self, name)[index] for name in per_trial})
+        blocks = None if self.blocks is None else self.blocks[index]
+        return replace(self, **{name: getattr(self, name)[index] for name in per_trial}, blocks=blocks)
 
     def cropped(self, start: int, length: int) -> "Trials":
         window = np.ascontiguousarray(self.data[:, :, start : start + length])
@@ -131,5 +135,7 @@ def join_trials(parts: Sequence[Trials]) -> Trials:
     joined: dict[str, Any] = {
         name: np.concatenate([getattr(part, name) for part in parts]) for name in per_trial
     }
-    marks = tuple(mark for part in parts for mark in part.marks)
-    return replace(parts[0], **joined, filled=sum(part.filled for part in parts), marks=marks)
+    joined |= {name: sum((getattr(part, name) for part in parts), ()) for name in ("marks", "sources")}
+    if any(part.blocks is not None for part in parts):
+        joined["blocks"] = np.concatenate([p.positions if p.blocks is None else p.blocks for p in parts])
+    return replace(parts[0], **joined, filled=sum(part.filled for part in parts))

@@ -58,7 +58,7 @@ def _onnx_rows(files: dict[str, Path], card: Card) -> dict[str, _Whole | str]:
 
     def row(name: str, provider: str) -> _Whole | str:
         if provider not in onnxruntime.get_available_providers():
-            return "no CUDA provider"
+            return "no CUDA provider; it comes with onnxruntime-gpu"
         try:
             content = files[name].read_bytes()
             return _Whole(onnx_forward(content, card, provider), len(content))

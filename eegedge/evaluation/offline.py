@@ -35,17 +35,20 @@ def evaluate(
     channels: Sequence[str] | None = None,
     events: Mapping[str, str] | None = None,
     offset: float | None = None,
+    label_column: str | None = None,
+    counter: bool = True,
 ) -> dict[str, Any]:
     """Score a run, bundle or model file on trials, or on the cued windows of continuous recordings.
 
     Every trial counts towards `accuracy`; `withheld` says how many the live gate would leave unlabelled.
     """
     classifier = StreamClassifier(model, backend=backend, prefiltered=True)
-    card, sources = classifier.card, evaluation_sources(data)
+    reading = ReadOptions(sfreq, unit, stream, label_column=label_column, counter=counter)
+    card, sources = classifier.card, evaluation_sources(data, reading)
     if not sources:
         raise EegEdgeError("there is no data to evaluate on; name a file or a folder")
     spec = spec_for_evaluation(card, events, offset)
-    trials, _ = load_trials(sources, spec, ReadOptions(sfreq, unit, stream), channels, pick=bool(events))
+    trials, _ = load_trials(sources, spec, reading, channels, pick=bool(events))
     decisions = [classifier.classify_trial(trial) for trial in trials.data]
     probabilities = np.array([decision.probabilities for decision in decisions])
     predictions = probabilities.argmax(axis=1)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from eegedge.data.datasets import evaluation_sources, labelled_for, open_for, source_name, window_start
+from eegedge.data.datasets import evaluation_sources, labelled_for, open_for, usable, window_start
 from eegedge.data.input_spec import InputSpec
 from eegedge.data.marks import warn_if_trained_on, with_mark
 from eegedge.data.readers.options import ReadOptions
@@ -83,24 +83,29 @@ def evaluate_online(
     channels: Sequence[str] | None = None,
     events: Mapping[str, str] | None = None,
     offset: float | None = None,
+    label_column: str | None = None,
+    counter: bool = True,
 ) -> dict[str, Any]:
     """Replay `data` with a sliding window. docs/evaluation.md defines each figure of the report."""
     classifier, rules = StreamClassifier(model, hop, backend, gate), rules or CommandRules()
-    spec, replays = spec_for_evaluation(classifier.card, events, offset), []
-    trained_on_this = False
-    for number, source in enumerate(evaluation_sources(data), 1):
-        opened, mark = with_mark(open_for(source, spec, ReadOptions(sfreq, unit, stream), channels))
-        trained_on_this |= warn_if_trained_on(source_name(source, number), mark, spec.trained_on)
+    spec, reading = (
+        spec_for_evaluation(classifier.card, events, offset),
+        ReadOptions(sfreq, unit, stream, label_column=label_column, counter=counter),
+    )
+    seen = []
+
+    def replay(source: Any, name: str) -> list[Replay]:
+        opened, mark = with_mark(open_for(source, spec, reading, channels))
+        seen.append(warn_if_trained_on(name, mark, spec.trained_on))
         if isinstance(opened, Trials):
-            replays += _replay_trials(labelled_for(opened, spec, pick=bool(events)), spec, classifier, rules)
-        else:
-            replays.append(
-                _replay_stream(opened, DecisionPipeline(classifier, rules, events=dict(spec.events)))
-            )
+            return _replay_trials(labelled_for(opened, spec, pick=bool(events)), spec, classifier, rules)
+        return [_replay_stream(opened, DecisionPipeline(classifier, rules, events=dict(spec.events)))]
+
+    replays = [one for several in usable(evaluation_sources(data, reading), replay) for one in several]
     return _report(replays, spec, classifier) | {
         "rules": vars(rules),
         "backend": classifier.backend,
-        "trained_on_this": trained_on_this,
+        "trained_on_this": any(seen),
     }
 
 

@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import tempfile
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from string import Template
@@ -97,9 +98,25 @@ def write_c(folder: Path, layers: list[Layer], card: Card, reference: Forward) -
     return Footprint(constants + CODE_BYTES, memory + STATE_BYTES)
 
 
+def working_compiler() -> str | None:
+    """On a Mac without its developer tools, or a system without headers, `cc` exists and cannot compile."""
+    with tempfile.TemporaryDirectory() as scratch:
+        source, program = Path(scratch, "probe.c"), Path(scratch, "probe")
+        source.write_text("#include <math.h>\n#include <stdio.h>\nint main(void) { return 0; }\n")
+        for compiler in filter(None, map(shutil.which, ("cc", "gcc", "clang"))):
+            with suppress(OSError, subprocess.SubprocessError):
+                for command in (
+                    [compiler, "-std=c99", "-o", str(program), str(source), "-lm"],
+                    [str(program)],
+                ):
+                    subprocess.run(command, capture_output=True, check=True, timeout=60)
+                return compiler
+    return None
+
+
 def run_self_test(folder: Path) -> bool:
     """Compile and run the example. False if there is no compiler to do it with."""
-    compiler = next(filter(None, map(shutil.which, ("cc", "gcc", "clang"))), None)
+    compiler = working_compiler()
     if compiler is None:
         return False
     with tempfile.TemporaryDirectory() as scratch:

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 import onnx
 
-from eegedge.runtime.card import CARD_KEY, Card
+from eegedge.export.onnx_writer import with_card
+from eegedge.runtime.card import Card
 from eegedge.runtime.onnx_backend import onnx_forward
 
 
@@ -59,8 +60,7 @@ def quantise(content: bytes, card: Card, training_windows: np.ndarray) -> bytes:
             model = onnx.load(target)
     finally:
         logging.disable(logging.NOTSET)
-    onnx.helper.set_model_props(model, {CARD_KEY: card.to_json()})
-    return bytes(model.SerializeToString())
+    return with_card(model, card)
 
 
 def _is_scaling(node: Any, channels: int) -> bool:

@@ -9,6 +9,7 @@ from onnx import TensorProto, checker, helper, numpy_helper
 from eegedge import __version__
 from eegedge.runtime.card import CARD_KEY, Card
 from eegedge.runtime.layers import Activation, Conv, Dense, Layer, Lstm, Pool, Residual
+from eegedge.runtime.onnx_file import CHECKSUM_KEY, weights_checksum
 
 # ONNX Runtime 1.17, the oldest that we support, reads these.
 OPSET, IR_VERSION = 17, 8
@@ -108,6 +109,11 @@ def onnx_bytes(layers: Sequence[Layer], card: Card) -> bytes:
         producer_name="eegedge",
         producer_version=__version__,
     )
-    helper.set_model_props(model, {CARD_KEY: card.to_json()})
     checker.check_model(model)
+    return with_card(model, card)
+
+
+def with_card(model: Any, card: Card) -> bytes:
+    checksum = weights_checksum(model.SerializeToString())
+    helper.set_model_props(model, {CARD_KEY: card.to_json(), CHECKSUM_KEY: checksum})
     return bytes(model.SerializeToString())

@@ -9,7 +9,8 @@ import numpy as np
 
 from eegedge.data.recording import Block, Event
 from eegedge.live.sources.base import LiveSource, Packet
-from eegedge.signal.gaps import ClockGaps, CounterGaps, Gap
+from eegedge.signal.counters import CounterGaps
+from eegedge.signal.gaps import ClockGaps, Gap
 
 log = logging.getLogger("eegedge")
 
@@ -62,18 +63,18 @@ class MarkerClock:
 
 
 class Acquisition:
-    def __init__(self, source: LiveSource, clock: Callable[[], float] = time.perf_counter) -> None:
-        self.source, self.clock = source, clock
+    def __init__(
+        self, source: LiveSource, clock: Callable[[], float] = time.perf_counter, counter: bool = True
+    ) -> None:
+        self.source, self.clock, self._use_counter = source, clock, counter
         self.tally, self.stalled, self.samples = Tally(), False, 0
         self._heard_at, self._warned_of_rate, self._told_of_loss_at = clock(), False, -np.inf
         self._markers = MarkerClock(source.sfreq)
         self._start_afresh()
 
     def _start_afresh(self) -> None:
-        self._counter_gaps, self._clock_gaps = (
-            CounterGaps(),
-            ClockGaps(self.source.sfreq, CLOCK_JITTER, live=True),
-        )
+        self._counter_gaps = CounterGaps(self.source.sfreq)
+        self._clock_gaps = ClockGaps(self.source.sfreq, CLOCK_JITTER, live=True)
         self._rate_origin: tuple[float, int] | None = None
 
     def read(self, wanted: int) -> list[Block]:
@@ -99,8 +100,10 @@ class Acquisition:
         return blocks
 
     def _losses(self, packet: Packet) -> list[Gap]:
-        if packet.counter is not None:
-            return self._counter_gaps(packet.counter)
+        if packet.counter is not None and self._use_counter:
+            losses = self._counter_gaps(packet.counter, packet.stamps)
+            self._use_counter = self._counter_gaps.usable
+            return losses
         return [] if packet.stamps is None else self._clock_gaps(packet.stamps)
 
     def _blocks(self, packet: Packet, losses: list[Gap], broken: bool) -> list[Block]:

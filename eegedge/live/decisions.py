@@ -14,6 +14,7 @@ from eegedge.errors import UsageError
 from eegedge.live.outputs import Decoupled, Line, Output
 from eegedge.live.session import MAX_LAG, Session
 from eegedge.live.sources import LiveOptions
+from eegedge.live.sources.base import BAUD
 from eegedge.live.streaming import DEMO, StreamPlan, is_live_source, stream_lines
 from eegedge.runtime.card import Card
 from eegedge.runtime.classifier import StreamClassifier
@@ -84,11 +85,14 @@ def stream(
     stream: str | None = None,
     channels: Sequence[str] | str | None = None,
     events: Mapping[str, str] | str | None = None,
+    label_column: str | None = None,
+    counter: bool = True,
     markers: str | None = None,
     save: str | PathLike[str] | None = None,
     max_lag: float = MAX_LAG,
     wait: float = 30.0,
     board: Mapping[str, str | int] | None = None,
+    baud: int = BAUD,
 ) -> DecisionStream:
     """Classify a source. The options are those of `eegedge stream`.
 
@@ -103,7 +107,8 @@ def stream(
             raise UsageError(f"{name} takes a positive number, not {value!r}")
     names = parse_events(events) if isinstance(events, str) else dict(events) if events else None
     picks = [name.strip() for name in channels.split(",")] if isinstance(channels, str) else channels
-    options = LiveOptions(ReadOptions(sfreq, unit, stream), wait, markers, trigger, dict(board or {}))
+    reading = ReadOptions(sfreq, unit, stream, label_column=label_column, counter=counter)
+    options = LiveOptions(reading, wait, markers, trigger, dict(board or {}), baud)
     saved = None if save is None else recording_files(Path(save))[0]
     classifier = StreamClassifier(model or default_model(backend), hop, backend, gate)
     classifier.card.check_events(names)

@@ -72,6 +72,16 @@ def only_one(matches: list[Any], flag: str) -> Any:
     return matches[0]
 
 
+def _in_sight(seen: list[Any]) -> str:
+    streams = (
+        f"{i.name()} (type {i.type()}, {i.channel_count()} channels at {i.nominal_srate():g} Hz)"
+        for i in seen
+    )
+    return (
+        f" In sight: {listing(streams)}. Any of them can be named, as in --source lsl:NAME." if seen else ""
+    )
+
+
 def wait_for(what: str, fits: Callable[[Any], bool], seconds: float) -> tuple[list[Any], list[Any]]:
     """The streams that fit, at least one, and all that are in sight."""
     deadline, announced = time.monotonic() + seconds, False
@@ -81,11 +91,12 @@ def wait_for(what: str, fits: Callable[[Any], bool], seconds: float) -> tuple[li
             return matches, seen
         if time.monotonic() >= deadline:
             raise EegEdgeError(
-                f"found no {what} in {seconds:g} s (in sight: {listing(info.name() for info in seen)}); "
-                "start the program that sends it, and look with `eegedge streams`"
+                f"found no {what} in {seconds:g} s; start the program that sends it.{_in_sight(seen)}"
             )
         if not announced:
-            log.warning("Waiting for %s on LSL.", f"{'an' if what[0] in 'AEIOU' else 'a'} {what}")
+            log.warning(
+                "Waiting for %s %s on LSL.%s", "an" if what[0] in "AEIOU" else "a", what, _in_sight(seen)
+            )
             announced = True
 
 

@@ -17,8 +17,9 @@ from eegedge.data.channels import Montage, montage_for
 from eegedge.data.conform import Conformer
 from eegedge.data.datasets import evaluation_sources, fitted_to, labelled_for
 from eegedge.data.readers import open_source
+from eegedge.data.readers.folders import Found
 from eegedge.data.trials import Trials
-from eegedge.errors import EegEdgeError, UsageError
+from eegedge.errors import EegEdgeError, Unusable, UsageError
 from eegedge.live.acquisition import Acquisition
 from eegedge.live.outputs.base import Line
 from eegedge.live.session import MAX_LAG, Session, drain
@@ -81,7 +82,7 @@ def stream_lines(session: Session, card: Card, plan: StreamPlan) -> Iterator[Lin
     if is_live_source(plan.source):
         yield from _live_lines(session, card, plan, duration)
         return
-    sources = [plan.source] if plan.is_demo else evaluation_sources(plan.source)
+    sources = [plan.source] if plan.is_demo else evaluation_sources(plan.source, reading)
     if len(sources) > 1 and plan.save:
         raise UsageError("--save keeps one recording, and this source has several; name one file")
     for source in sources:
@@ -90,7 +91,12 @@ def stream_lines(session: Session, card: Card, plan: StreamPlan) -> Iterator[Lin
         if len(sources) > 1:
             log.info("Playing %s.", source_title(source))
         session.next_source()
-        yield from _file_lines(session, card, replace(plan, source=source), duration - session.seconds)
+        try:
+            yield from _file_lines(session, card, replace(plan, source=source), duration - session.seconds)
+        except Unusable as error:
+            if len(sources) == 1 or not isinstance(source, Found):
+                raise
+            log.warning("Skipping %s.", error)
 
 
 def _live_lines(session: Session, card: Card, plan: StreamPlan, duration: float) -> Iterator[Line]:
@@ -101,7 +107,8 @@ def _live_lines(session: Session, card: Card, plan: StreamPlan, duration: float)
             BrainVisionWriter(plan.save, live.channels, live.sfreq) if plan.save else nullcontext() as writer
         ):
             log.info("Reading %s: %d channels at %g Hz.", live.name, len(live.channels), live.sfreq)
-            yield from session.live_lines(Acquisition(live), conformer, duration, writer, plan.max_lag)
+            acquisition = Acquisition(live, counter=plan.options.reading.counter)
+            yield from session.live_lines(acquisition, conformer, duration, writer, plan.max_lag)
 
 
 def _file_lines(session: Session, card: Card, plan: StreamPlan, duration: float) -> Iterator[Line]:

@@ -5,7 +5,7 @@ from torch import nn
 from torch.nn import functional
 
 from eegedge.models.base import AsImage, Network, Options, Shape
-from eegedge.models.fused_training import convolve_channels_last, normalised_filters
+from eegedge.models.fused_training import convolve_channels_last, has_fast_kernels, normalised_filters
 
 MOST_CHANNELS_FOLDED = 8  # with more, mixing the channels first is less work
 
@@ -32,7 +32,7 @@ class EEGNet(Network):
 
     def training_features(self, scaled: torch.Tensor) -> torch.Tensor:
         _, temporal, norm, spatial, *_ = self.features
-        if not (self._one_filter_a_map and norm.training):
+        if not (self._one_filter_a_map and norm.training and has_fast_kernels(scaled.device)):
             return self.features(scaled)
         filters, biases = (
             values.repeat_interleave(2, 0) for values in normalised_filters(scaled, temporal, norm)

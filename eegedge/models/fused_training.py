@@ -10,10 +10,17 @@ import torch
 from torch.nn import functional
 
 
+def has_fast_kernels(device: torch.device) -> bool:
+    """On MPS, BatchNorm has given wrong gradients for channels-last input, and the FFT needs macOS 14."""
+    return device.type in ("cpu", "cuda")
+
+
 def convolve_channels_last(
     eeg: torch.Tensor, weight: torch.Tensor, bias: torch.Tensor | None, padding: int
 ) -> torch.Tensor:
     """A 1-D convolution whose result is `(batch, maps, 1, samples)`, in the CPU's fastest layout."""
+    if not has_fast_kernels(eeg.device):
+        return functional.conv1d(eeg, weight, bias, padding=padding).unsqueeze(2)
     image = eeg.unsqueeze(2).contiguous(memory_format=torch.channels_last)
     maps = functional.conv2d(image, weight.unsqueeze(2), bias, padding=(0, padding))
     return maps.contiguous(memory_format=torch.channels_last)
@@ -34,7 +41,7 @@ def lag_moments(eeg: torch.Tensor, kernel: int) -> tuple[torch.Tensor, torch.Ten
     positions that "same" padding leaves out, half a kernel at each end, are then taken off.
     """
     # In float64, because the covariance is a small difference when the signal has an offset.
-    rows, half = eeg.flatten(0, 1).to(torch.float32 if eeg.is_mps else torch.float64), kernel // 2
+    rows, half = eeg.flatten(0, 1).to(torch.float64), kernel // 2
     size = 1 << (rows.shape[1] + kernel - 1).bit_length()
     spectrum = torch.view_as_real(torch.fft.rfft(rows, size))
     autocorrelation = torch.fft.irfft((spectrum * spectrum).sum(0).sum(-1), size)

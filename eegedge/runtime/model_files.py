@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from eegedge.data.limits import check_unpacked_size
 from eegedge.errors import EegEdgeError, first_line
 from eegedge.runtime.card import CARD_KEY, Card
 from eegedge.runtime.onnx_file import MAX_MODEL_BYTES, OnnxFile
@@ -83,6 +84,13 @@ def read_card(model: Path) -> Card:
         with zipfile.ZipFile(file) as archive:
             (name,) = (name for name in archive.namelist() if name.endswith(f"/extra/{TORCHSCRIPT_CARD}"))
             text = archive.open(name).read(1 << 24)
+            check_unpacked_size(archive)
+            if archive.testzip():  # PyTorch does not look at the checksums
+                raise EegEdgeError(
+                    f"{file} is damaged: its weights do not match their checksum; export it again"
+                )
+    except EegEdgeError:
+        raise
     except (zipfile.BadZipFile, ValueError) as error:
         raise EegEdgeError(
             f"{file} is no TorchScript file from eegedge; for a checkpoint, use `eegedge import`"
@@ -101,6 +109,8 @@ def read_weights(path: Path) -> tuple[Card, dict[str, np.ndarray]]:
                 raise ValueError("it unpacks to more than 1 GB")
             weights = dict(archive)
         text = weights.pop(CARD_KEY).tobytes()
+        if not all(np.isfinite(values).all() for values in weights.values()):
+            raise ValueError("some weights are not finite")
     except Exception as error:  # NumPy and zipfile raise many kinds on damaged bytes
         raise EegEdgeError(f"{path} is damaged, or no eegedge checkpoint ({first_line(error)})") from error
     return Card.from_json(text, path), weights

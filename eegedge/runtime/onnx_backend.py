@@ -18,11 +18,14 @@ def open_session(content: bytes, provider: str = "CPUExecutionProvider") -> Any:
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
     options.log_severity_level = 4
     try:
-        return onnxruntime.InferenceSession(content, options, providers=[provider], enable_fallback=False)
+        session = onnxruntime.InferenceSession(content, options, providers=[provider], enable_fallback=False)
     except Exception as error:  # ONNX Runtime's errors share no base class
         raise EegEdgeError(
             f"ONNX Runtime cannot load the model ({first_line(error)}); export it again"
         ) from error
+    if session.get_providers()[0] != provider:  # it falls back on the CPU with only a line in its log
+        raise EegEdgeError(f"{provider} did not load; check that its CUDA and cuDNN versions are installed")
+    return session
 
 
 def onnx_forward(content: bytes, card: Card, provider: str = "CPUExecutionProvider") -> Forward:

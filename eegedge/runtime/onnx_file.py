@@ -4,6 +4,7 @@ The layers come from the graph's own nodes, so the engine cannot disagree with O
 what the file says. Field numbers are those of onnx.proto.
 """
 
+import hashlib
 import math
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from eegedge.runtime.card import CARD_KEY, Card
 from eegedge.runtime.layers import Activation, Conv, Dense, Layer, Pool
 from eegedge.runtime.protobuf import Message
 
+CHECKSUM_KEY = "eegedge.weights"
 MAX_MODEL_BYTES = 1 << 30
 TENSOR_TYPES = {1: "<f4", 7: "<i8"}
 KNOWN_ATTRIBUTES = {
@@ -32,6 +34,16 @@ class NotCovered(EegEdgeError):
     """The model may be sound, but the engine cannot run it."""
 
 
+def weights_checksum(content: bytes) -> str:
+    """Of the tensors alone, so that a tool may still add metadata or rename nodes."""
+    digest = hashlib.blake2b(digest_size=12)
+    for tensor in Message(content).message(7).messages(5):
+        for field in (9, 4):  # raw_data and float_data
+            for values in tensor.blobs(field):
+                digest.update(values)
+    return digest.hexdigest()
+
+
 class OnnxFile:
     def __init__(self, path: Path) -> None:
         if path.stat().st_size > MAX_MODEL_BYTES:
@@ -46,6 +58,26 @@ class OnnxFile:
         if CARD_KEY not in metadata:
             raise EegEdgeError(f"{path} holds no eegedge model card; make it with `eegedge export`")
         self.card = Card.from_json(metadata[CARD_KEY], path)
+        try:
+            self._check(metadata.get(CHECKSUM_KEY))
+        except EegEdgeError:
+            raise
+        except (ValueError, IndexError) as error:
+            raise self._damaged(error) from error
+
+    def _check(self, checksum: str | None) -> None:
+        """The first release wrote no checksum."""
+        graph, card = self._model.message(7), self.card
+        if checksum not in (None, weights_checksum(self.content)):
+            raise ValueError("its weights do not match their checksum")
+        shapes = {"input": (11, [len(card.channels), card.window]), "output": (12, [len(card.classes)])}
+        for end, (field, expected) in shapes.items():
+            sizes = graph.messages(field)[0].message(2).message(1).message(2).messages(1)
+            if (found := [(size.integers(1) or [0])[0] for size in sizes[1:]]) != expected:
+                raise EegEdgeError(
+                    f"{self.path} does not match its card: the graph's {end} "
+                    f"is {found}, and the card says {expected}; export it again"
+                )
 
     def _damaged(self, error: Exception) -> EegEdgeError:
         return EegEdgeError(f"{self.path} is damaged or not ONNX ({first_line(error)}); export it again")

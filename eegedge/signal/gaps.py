@@ -1,11 +1,11 @@
-"""Finding lost samples, from a packet counter or from arrival timestamps."""
+"""Finding lost samples, from arrival timestamps."""
 
 from collections import deque
 
 import numpy as np
 
-# The last counter value before a wrap: Cyton, Ganglion (two firmwares), Emotiv, 16-bit.
-COUNTER_TOPS = (255, 200, 199, 100, 127, 128, 65535)
+from eegedge.aliases import names_that_left
+
 HISTORY_SECONDS = 4.0
 LOOKAHEAD_SECONDS = 2.0
 
@@ -13,34 +13,7 @@ Gap = tuple[int, int]
 """The index in a chunk before which samples were lost, and an estimate of how many."""
 
 
-class CounterGaps:
-    """Follows a wrapping packet counter. Some boards count in twos, or repeat each value."""
-
-    def __init__(self) -> None:
-        self._previous: float | None = None
-        self._step_counts: dict[float, int] = {}
-        self._top = 0.0
-
-    def __call__(self, counter: np.ndarray) -> list[Gap]:
-        if np.isnan(counter).any():  # unreadable rows are missing samples already
-            self._previous = None
-        if not len(counter) or np.isnan(counter).any():
-            return []
-        before = np.concatenate([[counter[0] if self._previous is None else self._previous], counter[:-1]])
-        steps = counter - before
-        for value, count in zip(
-            *np.unique(steps[(steps > 0) & (steps <= 2)], return_counts=True), strict=True
-        ):
-            self._step_counts[value] = self._step_counts.get(value, 0) + count
-        step = max(self._step_counts, key=self._step_counts.__getitem__, default=2)
-        self._previous, self._top = counter[-1], max(self._top, counter.max())
-        top = min((top for top in COUNTER_TOPS if top >= self._top), default=self._top)
-        restarts = (counter < step) | ((top <= 200) & np.isin(counter, (1, 100, 101)))
-        wraps = (steps < 0) & (before + step > top) & restarts
-        return [
-            (int(index), max(1, round(steps[index] % (top + 1) / step) - 1))
-            for index in np.flatnonzero(((steps < 0) & ~wraps) | (steps > step))
-        ]
+__getattr__ = names_that_left(__name__)
 
 
 class ClockGaps:

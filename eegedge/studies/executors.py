@@ -60,6 +60,16 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def default_processes(jobs: Sequence[Job]) -> int:
+    """One a core; but a GPU gets one, as each process would keep a copy of PyTorch's context on it."""
+    from eegedge.training.optimisation import choose_device
+
+    has_gpu = choose_device("auto").type != "cpu"
+    if has_gpu and any(settings.device != "cpu" for _, settings in jobs):
+        return 1
+    return max(1, min(len(jobs), usable_cores()))
+
+
 def run_locally(jobs: Sequence[Job], processes: int) -> Finished:
     """A process that dies, as by running out of memory, fails its own run and is replaced."""
     context, waiting = multiprocessing.get_context("spawn"), list(enumerate(jobs))[::-1]

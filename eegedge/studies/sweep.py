@@ -34,6 +34,9 @@ DATA_SETTINGS = (
     "rest",
     "band",
     "notch",
+    "label_column",
+    "counter",
+    "legacy",
 )
 
 
@@ -88,11 +91,15 @@ def sweep(
     """
     plan = (study if isinstance(study, Study) else load_study(study)).changed(changes or {})
     plan, load = replace(plan, seeds=seeds or plan.seeds), _DataCache(data, test)
+    if _began_in_first_release(None if out is None else Path(out), plan, load):
+        plan = plan.changed({"legacy": True})
     first = load(plan.settings_of(plan.variants()[0], plan.seeds[0]))
     tasks = plan.tasks(np.unique(first.training.subjects).tolist())
     if any(not task.settings.validation for task in tasks):
         raise UsageError("a sweep ranks by validation accuracy, so it needs a validation split")
-    identity = {"study": plan.name, "data": first.fingerprint}
+    identity: dict[str, Any] = {"study": plan.name, "data": first.fingerprint}
+    if not plan.settings.get("legacy"):
+        identity |= run_folder.PREPARATION
     folder = _sweep_folder(None if out is None else Path(out), identity)
     failures, pending = {}, {}
     for task in (task for task in tasks if not (folder / "runs" / task.name / RUN_METRICS).exists()):
@@ -102,7 +109,7 @@ def sweep(
             failures[task.name] = str(error)
     queued = list(pending.values())
     work = [(prepared, task.settings) for task, prepared in queued]
-    processes = jobs or plan.jobs or max(1, min(len(work), executors.usable_cores()))
+    processes = jobs or plan.jobs or executors.default_processes(work)
     finished = executors.run_on_dask(work, scheduler) if scheduler else executors.run_locally(work, processes)
     report, done = on_progress or (lambda done, total: None), len(tasks) - len(work)
     report(done, len(tasks))
@@ -119,7 +126,22 @@ def sweep(
     return Sweep(folder, plan, rows, best)
 
 
-def _sweep_folder(out: Path | None, identity: dict[str, str]) -> Path:
+def _began_in_first_release(out: Path | None, plan: Study, load: _DataCache) -> bool:
+    manifests = [folder / MANIFEST for folder in ([out] if out else sorted(SWEEPS.glob("*")))]
+    stored = [run_folder.read_versioned(manifest) for manifest in manifests if manifest.is_file()]
+    old = {
+        entry.get("data")
+        for entry in stored
+        if entry.get("study") == plan.name and "preparation" not in entry
+    }
+    try:
+        settings = plan.settings_of(plan.variants()[0], plan.seeds[0])
+        return bool(old) and load(replace(settings, legacy=True)).fingerprint in old
+    except EegEdgeError:
+        return False
+
+
+def _sweep_folder(out: Path | None, identity: dict[str, Any]) -> Path:
     def is_ours(folder: Path) -> bool:
         return (folder / MANIFEST).is_file() and identity.items() <= run_folder.read_versioned(
             folder / MANIFEST

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 import torch
@@ -10,6 +11,7 @@ from torch.nn import functional
 from eegedge.data.trials import Trials, natural_order
 from eegedge.errors import UsageError
 from eegedge.models.base import Network
+from eegedge.models.fused_training import has_fast_kernels
 from eegedge.text import listing
 from eegedge.training.recipes import Recipe
 
@@ -114,5 +116,18 @@ class Batches:
         if self._recipe.spectral_jitter:
             # The same on all channels, so that their differences stay as they are.
             depths = self._recipe.spectral_jitter * torch.randn(len(windows), 1, RIPPLES, device=self._device)
-            windows = torch.fft.irfft(torch.fft.rfft(windows) * (depths @ self._ripples).exp(), self._length)
+            windows = self._with_gains(windows, (depths @ self._ripples).exp())
         return windows + self._mean, targets, weights
+
+    def _with_gains(self, windows: torch.Tensor, gains: torch.Tensor) -> torch.Tensor:
+        if has_fast_kernels(self._device):
+            return torch.fft.irfft(torch.fft.rfft(windows) * gains, self._length)
+        return (windows @ self._fourier * gains.repeat(1, 1, 2)) @ self._fourier.T
+
+    @cached_property
+    def _fourier(self) -> torch.Tensor:
+        """Cosines and then sines, of unit length, for a device without an FFT."""
+        angles = 2 * np.pi * np.outer(np.arange(self._length), np.fft.rfftfreq(self._length))
+        waves = np.hstack([np.cos(angles), np.sin(angles)])
+        basis = waves / np.linalg.norm(waves, axis=0).clip(min=1)
+        return torch.as_tensor(basis, dtype=torch.float32).to(self._device)

@@ -56,7 +56,12 @@ def train(
     prepared = _prepare(data, test, settings, base)
     was_there = folder is not None and folder.exists()
     folder = run_folder.new_run_folder(folder, settings.model)
-    stored = {"data": _locations(data), "test": _locations(test), "fingerprint": prepared.fingerprint}
+    stored: dict[str, Any] = {
+        "data": _locations(data),
+        "test": _locations(test),
+        "fingerprint": prepared.fingerprint,
+    }
+    stored |= run_folder.PREPARATION
     run_folder.write_versioned(
         folder / run_folder.SETTINGS,
         {"settings": settings.as_dict(), "recipe": asdict(settings.resolved_recipe()), **stored},
@@ -94,7 +99,7 @@ def resume(run: str | PathLike[str] | None = None, *, watcher: Watcher | None = 
         raise UsageError(
             f"{folder} was started with other settings; give --resume with --out alone, or start a new run"
         )
-    settings, base = _with_base(asked, {})
+    settings, base = _with_base(replace(asked, legacy="preparation" not in stored), {})
     with _training_in(folder):
         prepared = _prepare(stored["data"], stored["test"], settings, base)
         if prepared.fingerprint != stored["fingerprint"]:

@@ -16,6 +16,8 @@ from eegedge.training.settings import Settings
 
 RUN_VERSION = 1
 SETTINGS, HISTORY, RESUME = "settings.json", "history.json", "resume.pt"
+PREPARATION = {"preparation": 2}
+"""In settings.json and sweep.json. The first release, which cut and grouped trials otherwise, wrote none."""
 CALIBRATION_WINDOWS = 128
 
 

@@ -1,6 +1,7 @@
 """Everything that decides a run, flat enough for a command line, a TOML table or a JSON file."""
 
 from dataclasses import asdict, dataclass, field, fields
+from itertools import dropwhile
 from typing import Any
 
 from eegedge.checking import check_fields, check_value
@@ -53,6 +54,11 @@ class Settings:
     folds: int = 5
     notes: str = ""
 
+    label_column: str | None = None
+    counter: bool = True
+    legacy: bool = False
+    """Set for a run or sweep that the first release began; see `InputSpec.legacy`."""
+
     def __post_init__(self) -> None:
         check_fields(Settings, vars(self))
         for name, value in self.network_options.items():
@@ -92,21 +98,27 @@ class Settings:
                 except (TypeError, ValueError):
                     example = "T1=left,T2=right" if name == "events" else "C3,C4"
                     raise UsageError(f"{name} takes names like {example}, not {given[name]!r}") from None
-        if isinstance(given.get("stream"), int):
-            given["stream"] = str(given["stream"])
+        given |= {
+            name: str(given[name]) for name in ("stream", "label_column") if type(given.get(name)) is int
+        }
         given["recipe_changes"] = given.get("recipe_changes", {}) | changes
         given["network_options"] = given.get("network_options", {}) | network
         return cls(**given)
 
     def as_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        """A sweep knows its finished runs by this, so later settings appear only where they are used."""
+        later = list(dropwhile(lambda entry: entry.name != "label_column", fields(self)))
+        unused = {"legacy"} | {entry.name for entry in later if getattr(self, entry.name) == entry.default}
+        return {name: value for name, value in asdict(self).items() if name not in unused}
 
     def resolved_recipe(self) -> Recipe:
         return recipe_for(self.recipe, self.model, self.recipe_changes)
 
     @property
     def read_options(self) -> ReadOptions:
-        return ReadOptions(self.sfreq, self.unit, self.stream, self.channels or ())
+        return ReadOptions(
+            self.sfreq, self.unit, self.stream, self.channels or (), None, self.label_column, self.counter
+        )
 
     def window_samples(self, sfreq: float) -> int | None:
         if self.window is None:

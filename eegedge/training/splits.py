@@ -7,6 +7,8 @@ import numpy as np
 from eegedge.data.trials import Trials, natural_order
 from eegedge.errors import EegEdgeError
 
+FEWEST_WHOLE_BLOCKS = 3
+
 
 def overlaps(trials: Trials, others: Trials) -> np.ndarray:
     """Which of `trials` share samples with any of `others`."""
@@ -34,7 +36,11 @@ def _ranks(trials: Trials, seed: int) -> np.ndarray:
     ranks = np.empty(len(trials))
     for subject, label in sorted(set(zip(trials.subjects.tolist(), trials.labels.tolist(), strict=True))):
         members = np.flatnonzero((trials.subjects == subject) & (trials.labels == label))
-        distinct, order = np.unique(keys[members], return_inverse=True)
+        own = keys[members]
+        if trials.blocks is not None:  # windows of one block are alike, so it stays whole if it can
+            enough = len(np.unique(trials.blocks[members])) >= FEWEST_WHOLE_BLOCKS
+            own = (trials.blocks if enough else trials.positions)[members]
+        distinct, order = np.unique(own, return_inverse=True)
         ranks[members] = (order + rng.uniform(0.25, 0.75)) / len(distinct)
     return ranks
 

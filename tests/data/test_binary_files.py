@@ -76,7 +76,7 @@ def test_microvolts_names_rate_and_events(name):
     assert [event[:2] for event in recording.events] == [(250, "left"), (500, "right")]
 
 
-@pytest.mark.parametrize("name", sorted(set(WRITERS) - {"eeg.vhdr"}))
+@pytest.mark.parametrize("name", ["eeg.set", "eeg.xdf", "eeg_raw.fif"])
 def test_a_truncated_file_gets_one_line(name):
     WRITERS[name](name)
     content = Path(name).read_bytes()
@@ -92,6 +92,14 @@ def test_a_file_of_another_kind_gets_one_line(suffix):
     Path(f"wrong.{suffix}").write_bytes(np.random.default_rng(0).bytes(5000))
     with pytest.raises(EegEdgeError, match=f"^wrong.{suffix}: .*$"):
         read_recording(f"wrong.{suffix}")
+
+
+@pytest.mark.parametrize("name", ["eeg.edf", "eeg.bdf"])
+def test_an_edf_cut_short_gives_its_whole_records(caplog, name):
+    WRITERS[name](name)
+    Path(name).write_bytes(Path(name).read_bytes()[:-100])
+    np.testing.assert_allclose(read_recording(name).data, DATA[:, :750], atol=0.01)
+    assert "3 whole records of its 4" in caplog.text
 
 
 def test_two_eeg_streams_force_a_choice():

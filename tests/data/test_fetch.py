@@ -1,5 +1,7 @@
 """Downloads, from a server that the test starts and from a filled cache. The data is simulated."""
 
+import ssl
+import subprocess
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
@@ -8,7 +10,7 @@ import mne
 import numpy as np
 import pooch
 import pytest
-from helpers import noise
+from helpers import needs_programs, noise
 from scipy.io import savemat
 
 from eegedge import read_recording
@@ -90,3 +92,31 @@ def test_graz_sets_from_a_filled_cache(cli, tmp_path, name, prefix, code, channe
     np.testing.assert_allclose(recording.data[:, :20_000], signal.T[:-3], atol=1e-4)
     assert recording.events[0][:2] == (100 + 250 * cue, "left")
     assert list((tmp_path / "data").glob("*_test.vhdr"))
+
+
+@needs_programs("openssl")
+def test_a_self_signed_server_is_refused(cli, tmp_path, monkeypatch):
+    from moabb.datasets.bnci.base import MNEBNCI
+
+    class Handler(SimpleHTTPRequestHandler):
+        def do_GET(self):
+            asked.append(self.path)
+            self.send_error(404)
+
+    certificate = "openssl req -x509 -newkey rsa:2048 -nodes -keyout key -out cert -subj /CN=127.0.0.1"
+    subprocess.run(
+        [*certificate.split(), "-addext", "subjectAltName=IP:127.0.0.1"], check=True, capture_output=True
+    )
+    asked, context = [], ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain("cert", "key")
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.socket = context.wrap_socket(server.socket, server_side=True)
+        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        url = property(lambda _: f"https://127.0.0.1:{server.server_port}/", lambda *_: None)
+        monkeypatch.setattr(MNEBNCI, "_base_url", url, raising=False)
+        refused = cli("fetch", "bci-iv-2b")
+        assert (refused.status, "certificate could not be verified" in refused.err, asked) == (1, True, [])
+        monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(tmp_path / "cert"))
+        cli("fetch", "bci-iv-2b")
+        server.shutdown()
+    assert asked

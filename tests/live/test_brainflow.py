@@ -25,7 +25,7 @@ QUICK_CUES = (
 
 def test_the_playback_board_gives_the_files_decisions(launch, bundle):
     table = np.zeros((1000, 24))
-    table[:, 0], table[:, 22] = np.arange(1000) % 256, 1.7e9 + np.arange(1000) / 1000
+    table[:, 0], table[:, 22] = np.arange(1000) % 256, 1.7e9 + np.arange(1000) / 250
     table[:, 1:3] = simulated_recording(1).data[:, :1000].T.round(2)
     np.savetxt("cyton.csv", table, "%.6f", "\t")
     common = ("stream", "--model", bundle, "--channels", "1,2", "--json", "--max-lag", 60, "--source")

@@ -1,3 +1,4 @@
+import subprocess
 import sys
 
 import numpy as np
@@ -125,3 +126,48 @@ def test_decisions_go_out_on_lsl_osc_and_stdout_at_once(outlet, stream, from_fil
     command = inlets[1].pull_sample(30)[0]
     running.wait_for(lambda: any(line["command"] for line in running.lines))
     assert command == [next(line["command"] for line in running.lines if line["command"])]
+
+
+@pytest.mark.parametrize(("marker", "event"), [("latin-1", "détente"), ("emotiv", "7")])
+def test_markers_and_types_as_programs_send_them(outlet, stream, marker, event):
+    outlet("--marker", marker, "--type", "signal")
+    running = stream("--trigger", "--events", f"{event}=right")
+    running.wait_for(lambda: running.lines)
+    assert (running.lines[0]["truth"], running.lines[0]["sample"]) == ("right", pytest.approx(1375, abs=3))
+
+
+def test_unix_stamps_and_lsl_markers_from_a_computer_that_started_a_day_earlier(start, stream):
+    remote = ["unshare", "--time", "--monotonic", "86400", "--fork", "--kill-child"]
+    if subprocess.run([*remote, "true"], capture_output=True).returncode:
+        pytest.skip("needs a time namespace")
+    start(*remote, sys.executable, ROOT / "tests/lsl_outlet.py", "--clock", "unix", "--marker", "text")
+    running = stream("--trigger")
+    running.wait_for(lambda: running.lines)
+    assert running.lines[0]["sample"] == pytest.approx(1375, abs=3)
+
+
+def test_a_stream_of_another_type_is_listed_and_can_be_named(outlet, launch, bundle):
+    outlet("--type", "Biosignal")
+    wait_until(lambda: run_process("streams", "--json").json)
+    refused = run_process("stream", "--model", bundle, "--source", "lsl", "--wait", 0)
+    assert "Cap (type Biosignal, 3 channels at 250 Hz)" in refused.err
+    named = launch("stream", "--model", bundle, "--source", "lsl:Cap", "--json")
+    named.wait_for(lambda: named.lines)
+
+
+def test_a_restarted_script_is_rejoined_but_a_neighbour_never(outlet, launch, bundle, from_file):
+    first = outlet()
+    call = ("stream", "--model", bundle, "--source", "lsl:cap-1", "--json", "--max-lag", 60)
+    running = launch(*call)
+    running.wait_for(lambda: len(running.lines) == len(from_file))
+    first.kill()
+    second = outlet("--id", "restarted")
+    running.wait_for(lambda: len(running.lines) == 2 * len(from_file))
+    running.interrupt()
+    first = outlet()
+    wait_until(lambda: len(run_process("streams", "--json").json) == 2 and second.poll() is None)
+    running = launch(*call)
+    running.wait_for(lambda: running.lines)
+    first.kill()
+    running.wait_for(lambda: "Another Cap" in running.err)
+    assert "resumed" not in running.err

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from eegedge.signal.gaps import ClockGaps, CounterGaps
+from eegedge.signal.counters import CounterGaps
+from eegedge.signal.gaps import ClockGaps
 
 
 @pytest.mark.parametrize(("period", "step"), [(256, 1), (256, 2), (201, 1), (128, 1)])

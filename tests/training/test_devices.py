@@ -2,13 +2,16 @@ import numpy as np
 import pytest
 import torch
 from helpers import noise
+from torch.utils._python_dispatch import TorchDispatchMode
 
 import eegedge
 from eegedge.data.trials import Trials
 from eegedge.models import NETWORKS, build_network
+from eegedge.studies import executors
 from eegedge.training.batches import Batches
 from eegedge.training.optimisation import choose_device, make_optimizer, train_epoch
 from eegedge.training.recipes import recipe_for
+from eegedge.training.settings import Settings
 
 
 @pytest.mark.parametrize("name", NETWORKS)
@@ -49,3 +52,50 @@ def test_a_gpu_run_learns_and_exports(split, device, name):
     run = eegedge.train(split, model=name, device=device, epochs=40)
     assert (run.metrics["device"], run.metrics["test_accuracy"] > 0.75) == (device, True)
     assert eegedge.evaluate(eegedge.export_bundle(run), split)["accuracy"] == run.metrics["test_accuracy"]
+
+
+class Operations(TorchDispatchMode):
+    def __init__(self):
+        super().__init__()
+        self.risky = set()
+
+    def __torch_dispatch__(self, function, types, arguments=(), options=None):
+        name = str(function)
+        if "fft" in name or (
+            "batch_norm" in name and "backward" not in name and not arguments[0].is_contiguous()
+        ):
+            self.risky.add(name)
+        return function(*arguments, **options or {})
+
+
+@pytest.mark.parametrize("name", ["streamnet", "eegnet", "deepconvnet", "shallowconvnet"])
+def test_other_devices_than_cpu_and_cuda_meet_no_fft_and_no_channels_last(name):
+    """The meta device takes the same branches as MPS."""
+    trials = Trials.of(noise(8, 2, 300), np.arange(8) % 2, 250, ("C3", "C4"), ("left", "right"))
+    recipe, risky = recipe_for("default", name, {}), {}
+    for device in map(torch.device, ("cpu", "meta")):
+        network = build_network(name, 2, 300, 2).to(device)
+        batches, optimizer = Batches(trials, 0, network, recipe, {}, device), make_optimizer(network, recipe)
+        with Operations() as seen:
+            train_epoch(network, optimizer, batches, recipe, 0, np.random.default_rng(0))
+        risky[device.type] = bool(seen.risky)
+    assert risky == {"cpu": True, "meta": False}
+
+
+@pytest.mark.parametrize("length", [300, 301])
+def test_spectral_jitter_is_the_same_without_an_fft(monkeypatch, length):
+    trials = Trials.of(noise(8, 2, length), np.arange(8) % 2, 250, ("C3", "C4"), ("left", "right"))
+    network, drawn = build_network("eegnet", 2, length, 2), []
+    for fast in (True, False):
+        monkeypatch.setattr("eegedge.training.batches.has_fast_kernels", lambda device, fast=fast: fast)
+        torch.manual_seed(0)
+        batches = Batches(trials, 0, network, recipe_for("default", "eegnet", {}), {}, torch.device("cpu"))
+        drawn.append(next(batches.epoch(np.random.default_rng(0)))[0])
+    np.testing.assert_allclose(*drawn, atol=1e-3)
+
+
+@pytest.mark.parametrize(("device", "one"), [("auto", True), ("cpu", False)])
+def test_a_sweep_starts_one_process_on_a_gpu(monkeypatch, device, one):
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr(executors, "usable_cores", lambda: 8)
+    assert executors.default_processes([(None, Settings(device=device))] * 9) == (1 if one else 8)

@@ -1,9 +1,7 @@
 """Opens any supported source. Only the readers know other layouts and units than ours."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
-from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,80 +10,25 @@ import numpy as np
 
 from eegedge.data.channels import match_channels
 from eegedge.data.conform import conform_stream, conform_trials
-from eegedge.data.limits import check_file_size
+from eegedge.data.readers.class_files import ClassFiles
+from eegedge.data.readers.files import READERS as READERS
+from eegedge.data.readers.files import is_recording_file as is_recording_file
+from eegedge.data.readers.files import open_file
+from eegedge.data.readers.files import suffix_of as suffix_of
+from eegedge.data.readers.folders import TestPart, find_sources
 from eegedge.data.readers.options import ReadOptions
-from eegedge.data.recording import Block, Event, Recording, SignalStream
-from eegedge.data.trials import Trials
-from eegedge.errors import EegEdgeError, UsageError, first_line
-
-# Any other suffix is tried as text.
-READERS = {
-    ".npz": "arrays.read_npz",
-    ".npy": "arrays.read_npy",
-    ".mat": "matlab.read_mat",
-    ".edf": "mne_formats.read_edf",
-    ".bdf": "mne_formats.read_edf",
-    ".gdf": "mne_formats.read_gdf",
-    **dict.fromkeys((".vhdr", ".vmrk", ".eeg"), "mne_formats.read_brainvision"),
-    ".set": "mne_formats.read_eeglab",
-    **dict.fromkeys((".fif", ".fif.gz"), "mne_formats.read_fif"),
-    ".xdf": "xdf.read_xdf",
-    **dict.fromkeys((".csv", ".tsv", ".txt", ".zip", ".csv.gz", ".tsv.gz"), "text_file.read_text"),
-}
-
-
-def suffix_of(path: Path) -> str:
-    return "".join(path.suffixes[-2:] if path.suffix.lower() == ".gz" else path.suffixes[-1:]).lower()
-
-
-def is_recording_file(path: Path) -> bool:
-    """For listing a folder: leaves out hidden files, notes and BrainVision's companions."""
-    is_note = path.stem.lower() in ("readme", "license", "licence", "notes")
-    known = suffix_of(path) in READERS and path.suffix.lower() not in (".vmrk", ".eeg")
-    return path.is_file() and known and not is_note and not path.name.startswith(".")
-
-
-@contextmanager
-def _naming(path: Path) -> Iterator[None]:
-    """Whatever goes wrong becomes one line that names the file."""
-    try:
-        yield
-    except UsageError:
-        raise
-    except EegEdgeError as error:
-        raise EegEdgeError(f"{path}: {error}") from error
-    except Exception as error:  # the libraries behind the readers raise every kind on damaged bytes
-        kind = suffix_of(path).lstrip(".").upper() or "text"
-        raise EegEdgeError(
-            f"{path}: cannot be read as {kind}; it is damaged, cut short or of another format "
-            f"({first_line(error)})"
-        ) from error
-
-
-def _named_blocks(blocks: Iterable[Block], path: Path) -> Iterator[Block]:
-    with _naming(path):
-        yield from blocks
-
-
-def _open_file(path: Path, options: ReadOptions) -> SignalStream | Trials:
-    if not path.is_file():
-        raise EegEdgeError(
-            f"{path} is a folder; name a file in it" if path.is_dir() else f"there is no file {path}"
-        )
-    module, function = READERS.get(suffix_of(path), "text_file.read_text").split(".")
-    with _naming(path):
-        check_file_size(path)
-        opened = getattr(import_module(f"{__name__}.{module}"), function)(path, options)
-    return (
-        opened if isinstance(opened, Trials) else replace(opened, blocks=_named_blocks(opened.blocks, path))
-    )
+from eegedge.data.recording import Event, Recording, SignalStream, end_to_end
+from eegedge.data.trials import Trials, join_trials, natural_order
+from eegedge.errors import EegEdgeError
 
 
 def open_source(source: Any, options: ReadOptions | None = None) -> SignalStream | Trials:
     """Open a path, an MNE Raw or Epochs, a NumPy array, a `(signal, labels)` pair or one of our own types."""
     options = options or ReadOptions()
+    if isinstance(source, ClassFiles | TestPart):
+        return source.open(options)
     if isinstance(source, str | PathLike):
-        return _open_file(Path(source), options)
+        return open_file(Path(source), options)
     if isinstance(source, Recording):
         return source.stream()
     if isinstance(source, Trials | SignalStream):
@@ -107,9 +50,25 @@ def open_source(source: Any, options: ReadOptions | None = None) -> SignalStream
     return from_arrays(source, options, "1", "array")
 
 
+def _open_folder(folder: Path, options: ReadOptions) -> SignalStream | Trials:
+    """Its training sources as one, or its test sources if `options.part` says so."""
+    training, test = find_sources([folder], options)
+    sources = test if options.part == "test" or not training else training
+    opened = [open_source(source, replace(options, part=None)) for source in sources]
+    streams = [source for source in opened if isinstance(source, SignalStream)]
+    trials = [source for source in opened if isinstance(source, Trials)]
+    if streams and not trials:
+        return end_to_end(streams)
+    if streams or len({(t.sfreq, t.channels, t.data.shape[2]) for t in trials}) != 1:
+        raise EegEdgeError(f"{folder} holds no set of {options.part or 'like'} trials; name a file in it")
+    return join_trials(trials)
+
+
 def _open_picked(source: Any, channels: Sequence[str] | str | None, **options: Any) -> SignalStream | Trials:
     picks = tuple(channels.split(",") if isinstance(channels, str) else map(str, channels or ()))
-    opened = open_source(source, ReadOptions(keep=picks, **options))
+    reading = ReadOptions(keep=picks, **options)
+    is_folder = isinstance(source, str | PathLike) and Path(source).is_dir()
+    opened = _open_folder(Path(source), reading) if is_folder else open_source(source, reading)
     if not picks:
         return opened
     montage = match_channels(picks, opened.channels, by_position=True)
@@ -125,6 +84,8 @@ def read_recording(
     *,
     unit: str | None = None,
     stream: str | None = None,
+    label_column: str | None = None,
+    counter: bool = True,
 ) -> Recording:
     """Read a whole recording, in µV. Trials are laid end to end, each with an event and a gap before it.
 
@@ -132,8 +93,12 @@ def read_recording(
     channels: names, positions from 1, or bipolar pairs like "FC3-CP3".
     unit: V, mV or uV, for a source that states none.
     stream: which stream of an XDF file.
+    label_column: the name or position of a text file's labels.
+    counter: use the packet counter to find gaps.
     """
-    opened = _open_picked(source, channels, sfreq=sfreq, unit=unit, stream=stream)
+    opened = _open_picked(
+        source, channels, sfreq=sfreq, unit=unit, stream=stream, label_column=label_column, counter=counter
+    )
     if isinstance(opened, SignalStream):
         return opened.load()
     length = opened.data.shape[2]
@@ -153,9 +118,23 @@ def read_trials(
     channels: Sequence[str] | str | None = None,
     *,
     unit: str | None = None,
+    label_column: str | None = None,
+    part: str | None = None,
 ) -> Trials:
-    """Read trials that are already cut. The arguments are those of `read_recording`."""
-    opened = _open_picked(source, channels, sfreq=sfreq, unit=unit)
-    if not isinstance(opened, Trials):
+    """Read trials that are already cut, from a file or a folder. The arguments are those of `read_recording`.
+
+    part: "test" for the test trials of a data set that has both.
+    """
+    opened = _open_picked(source, channels, sfreq=sfreq, unit=unit, label_column=label_column, part=part)
+    if isinstance(opened, Trials):
+        return opened
+    recording = opened.load()
+    events, length = recording.events, recording.data.shape[1]
+    size = length // max(1, len(events))
+    if len(events) < 2 or [(e.sample, e.duration) for e in events] != [
+        (at, size) for at in range(0, length, size)
+    ]:
         raise EegEdgeError("this is a continuous recording, not trials; use read_recording")
-    return opened
+    classes = sorted({event.label for event in events}, key=natural_order)
+    data, labels = np.split(recording.data, len(events), axis=1), [classes.index(e.label) for e in events]
+    return Trials.of(np.stack(data), np.array(labels), recording.sfreq, recording.channels, classes)

@@ -6,13 +6,14 @@ import re
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from eegedge.data.channels import numbered_channels
 from eegedge.data.limits import check_channel_count, check_unpacked_size, check_value_count
-from eegedge.data.readers.markers import LevelEvents
+from eegedge.data.readers.labels import Runs
+from eegedge.data.readers.names import KEYS, labels_beside, part_of, without_part
 from eegedge.data.readers.options import ReadOptions, UnitGuard
 from eegedge.data.recording import BLOCK_SAMPLES, Event, SignalStream, annotate
 from eegedge.data.trials import Trials, natural_order, tell_mapping
@@ -21,18 +22,6 @@ from eegedge.text import label_text, listing
 
 log = logging.getLogger("eegedge")
 
-KEYS = {
-    "signal": ("signal", "x", "data", "signals", "eeg", "samples", "epochs", "trials"),
-    "label": ("label", "y", "labels", "target", "targets"),
-    "sfreq": ("sfreq", "fs", "srate", "samplingfreq", "samplingrate", "samplerate", "samplingfrequency"),
-    "channels": ("channels", "chnames", "channelnames", "channames", "clab"),
-    "classes": ("classes", "classnames"),
-    "subject": ("subject", "subjects"),
-    "session": ("session", "sessions", "day"),
-    "events": ("events",),
-    "stims": ("stims",),
-    "onsets": ("trial", "pos"),
-}
 COURSE_FILE = re.compile(r"(S4b|X11b|O3VR)_", re.IGNORECASE)
 COURSE_SFREQ = 125.0
 
@@ -48,27 +37,32 @@ def read_npz(path: Path, options: ReadOptions) -> SignalStream | Trials:
     with zipfile.ZipFile(path) as archive:
         check_unpacked_size(archive)
         members = {name.removesuffix(".npy"): name for name in archive.namelist()}
-        has_signal = any(_plain(key) in KEYS["signal"] for key in members)
+        has_signal = any(_plain(without_part(key)) in KEYS["signal"] for key in members)
         arrays = {
             key: _read_member(archive, member)
             for key, member in members.items()
-            if _plain(key) in wanted or not has_signal
+            if _plain(without_part(key)) in wanted or not has_signal
         }
     return from_arrays(arrays, options, path.stem, "npz")
 
 
-def _read_member(archive: zipfile.ZipFile, member: str) -> np.ndarray:
-    with archive.open(member) as file:
-        is_first_version = np.lib.format.read_magic(file) == (1, 0)
-        read_header = (
-            np.lib.format.read_array_header_1_0 if is_first_version else np.lib.format.read_array_header_2_0
-        )
-        shape, _, dtype = read_header(file)
+def _header(file: IO[bytes], name: str) -> tuple[tuple[int, ...], np.dtype]:
+    formats = np.lib.format
+    is_first_version = formats.read_magic(file) == (1, 0)
+    shape, _, dtype = (formats.read_array_header_1_0 if is_first_version else formats.read_array_header_2_0)(
+        file
+    )
     if dtype.hasobject:
         raise EegEdgeError(
-            f"{member} holds pickled Python objects, which are never loaded; save it as a plain array, "
+            f"{name} holds pickled Python objects, which are never loaded; save it as a plain array, "
             "with .astype(str) for text"
         )
+    return shape, dtype
+
+
+def _read_member(archive: zipfile.ZipFile, member: str) -> np.ndarray:
+    with archive.open(member) as file:
+        shape, dtype = _header(file, member)
     check_value_count(math.prod(shape))
     if math.prod(shape) * dtype.itemsize > archive.getinfo(member).file_size:
         raise EegEdgeError(f"{member} is cut short")
@@ -76,12 +70,24 @@ def _read_member(archive: zipfile.ZipFile, member: str) -> np.ndarray:
         return np.lib.format.read_array(file, allow_pickle=False)
 
 
-def read_npy(path: Path, options: ReadOptions) -> SignalStream | Trials:
+def _mapped(path: Path) -> np.ndarray:
     with path.open("rb") as file:
-        np.lib.format.read_magic(file)
-    return from_arrays(
-        {"signal": np.load(path, mmap_mode="r", allow_pickle=False)}, options, path.stem, "npy"
-    )
+        shape, _ = _header(file, path.name)
+    try:
+        if len(shape) > 2:
+            check_value_count(math.prod(shape))
+        return np.load(path, mmap_mode="r", allow_pickle=False)
+    except (OSError, ValueError):
+        check_value_count(math.prod(shape))
+        raise
+
+
+def read_npy(path: Path, options: ReadOptions) -> SignalStream | Trials:
+    arrays = {"signal": _mapped(path)}
+    if labels := labels_beside(path):
+        log.info("Taking the labels of %s from %s.", path.name, labels.name)
+        arrays["label"] = np.array(_mapped(labels))
+    return from_arrays(arrays, options, path.stem, "npy")
 
 
 def _plain(key: str) -> str:
@@ -113,8 +119,14 @@ def _by_role(arrays: Mapping[str, Any]) -> dict[str, np.ndarray]:
 def from_arrays(
     arrays: Mapping[str, Any], options: ReadOptions, name: str, format: str
 ) -> SignalStream | Trials:
-    found = _by_role(arrays)
+    found = _by_role(_one_part(arrays, options.part, format))
     signal = found["signal"]
+    if (
+        signal.ndim == 2
+        and found.get("label", signal).shape in ((len(signal),), (len(signal), 1))
+        and _rows_are_trials(signal, found)
+    ):
+        signal = signal[:, None]
     if signal.ndim == 4 and 1 in signal.shape[1:]:
         signal = signal.squeeze(1 + signal.shape[1:].index(1))
     if signal.ndim > 3:
@@ -141,8 +153,37 @@ def from_arrays(
     chunks = (guard(_read_columns(signal, eeg, start)) for start in starts)
     others = tuple(other for other in names if other not in channels)
     return SignalStream(
-        sfreq, channels, annotate(chunks, _events(found, signal.shape[1], sfreq), ()), format, others
+        sfreq,
+        channels,
+        annotate(chunks, _events(found, signal.shape[1], sfreq), ()),
+        format,
+        others,
+        signal.shape[1],
     )
+
+
+def _rows_are_trials(signal: np.ndarray, found: dict[str, np.ndarray]) -> bool:
+    """With a label a row: one channel's trials, unless the labels last as they would over samples."""
+    labels = found["label"].ravel() if "label" in found and "onsets" not in found else np.empty(0)
+    changes_often = np.count_nonzero(labels[1:] != labels[:-1]) > len(labels) / 8
+    return len(labels) > 1 and signal.shape[1] >= 32 and bool(changes_often or len(signal) <= signal.shape[1])
+
+
+def _one_part(arrays: Mapping[str, Any], part: str | None, format: str) -> Mapping[str, Any]:
+    """Of `x_train`, `y_train`, `x_test` and `y_test`, one part under the plain names."""
+    signals = {part_of(key): key for key in arrays if _plain(without_part(key)) in KEYS["signal"]}
+    if None in signals or not signals:
+        return arrays
+    wanted = part or ("train" if "train" in signals else next(iter(signals)))
+    if wanted not in signals:
+        raise EegEdgeError(f"it has no {wanted} part, only {listing(signals.values())}")
+    picked = {without_part(key): value for key, value in arrays.items() if part_of(key) in (None, wanted)}
+    # Unlabelled test trials lie on the same axis as the training trials.
+    known = _by_role(_one_part(arrays, "train", format)) if wanted != "train" and "train" in signals else {}
+    if known and _trials_first(known["signal"], known.get("label"), format) is not known["signal"]:
+        key = without_part(signals[wanted])
+        picked[key] = np.moveaxis(picked[key], 2, 0)
+    return picked
 
 
 def _read_columns(signal: np.ndarray, rows: list[int], start: int) -> np.ndarray:
@@ -246,7 +287,9 @@ def _events(found: dict[str, np.ndarray], length: int, sfreq: float) -> list[Eve
             Event(int(at) - 1, names[text]) for at, text in zip(found["onsets"].ravel(), texts, strict=True)
         ]
     if len(labels) == length:
-        return LevelEvents()(labels, 0)
+        runs = Runs()
+        runs.add(labels)
+        return runs.events(sfreq)
     if len(labels):
         raise EegEdgeError(
             f"it has {len(labels)} labels for a continuous signal of {length} samples; "

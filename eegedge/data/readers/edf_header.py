@@ -1,11 +1,14 @@
 """What MNE does not tell about an EDF or BDF file: truncation, blank units and breaks in EDF+D."""
 
+import logging
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from eegedge.data.limits import check_channel_count
-from eegedge.errors import EegEdgeError
+from eegedge.errors import EegEdgeError, Unusable
+
+log = logging.getLogger("eegedge")
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,7 @@ def read_edf_header(path: Path) -> EdfHeader:
         check_channel_count(count)
         table = file.read(256 * count)
         if len(table) < 256 * count:
-            raise EegEdgeError("it is cut short inside its header")
+            raise Unusable("it is cut short inside its header")
 
         def column(offset: int, width: int) -> list[str]:
             cells = (table[offset * count + i * width :][:width] for i in range(count))
@@ -36,13 +39,13 @@ def read_edf_header(path: Path) -> EdfHeader:
         is_text = [label.endswith("DF Annotations") for label in column(0, 16)]
         sizes = [int(cell) * (3 if fixed[0] == 0xFF else 2) for cell in column(216, 8)]
         present = (path.stat().st_size - 256 * (count + 1)) // sum(sizes)
-        if present < max(records, 1):
-            raise EegEdgeError(
-                f"it is cut short: its header announces {records} records, and {present} are there"
-            )
+        if present < 1:
+            raise Unusable("it is cut short before the end of its first record")
+        if present < records:
+            log.warning("%s is cut short: reading the %d whole records of its %d.", path, present, records)
         onsets = []
         if fixed[192:197] in (b"EDF+D", b"BDF+D") and any(is_text):
-            for record in range(records if records > 0 else present):
+            for record in range(min(records, present) if records > 0 else present):
                 file.seek(256 * (count + 1) + record * sum(sizes) + sum(sizes[: is_text.index(True)]))
                 onsets.append(float(re.split(b"[\x14\x15]", file.read(32))[0]))
     units = [unit for unit, text in zip(column(96, 8), is_text, strict=True) if not text]

@@ -10,6 +10,7 @@ import numpy as np
 
 from eegedge.data.limits import MAX_UNPACKED_BYTES, check_file_size, check_value_count
 from eegedge.data.readers.arrays import from_arrays
+from eegedge.data.readers.competitions import read_competition
 from eegedge.data.readers.options import ReadOptions
 from eegedge.data.recording import SignalStream
 from eegedge.data.trials import Trials
@@ -53,4 +54,6 @@ def read_mat(path: Path, options: ReadOptions) -> SignalStream | Trials:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         content = require("pymatreader").read_mat(str(path))
+    if (competition := read_competition(content, options, path.stem)) is not None:
+        return competition
     return from_arrays(dict(_variables(content, "")), options, path.stem, "mat")

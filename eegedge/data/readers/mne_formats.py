@@ -18,10 +18,11 @@ from eegedge.data.readers.markers import LevelEvents
 from eegedge.data.readers.options import ReadOptions, UnitGuard
 from eegedge.data.recording import BLOCK_SAMPLES, Block, Event, SignalStream, annotate
 from eegedge.data.trials import Trials, time_line_origin
-from eegedge.errors import EegEdgeError, require
+from eegedge.errors import Unusable, require
 
 GAP_ANNOTATION = re.compile(r"New Segment/.*|(BAD |EDGE )?boundary|BAD_ACQ_SKIP", re.IGNORECASE)
 SCALED_BY_MNE = {"uV": 1.0, "µV": 1.0, "\x83\xcaV": 1.0, "mV": 1e3}  # it takes any other EDF unit for volts
+EMOTIV_MARKERS = ("MARKER", "MarkerValueInt")  # stored as if they were voltages
 QUIET = {"verbose": "error"}
 
 
@@ -31,6 +32,10 @@ def _eeg_picks(instance: Any, options: ReadOptions, usable: list[bool] | None = 
     return options.eeg_columns(instance.ch_names, flags)
 
 
+def _to_stored(unit: str) -> float:
+    return 1e6 / SCALED_BY_MNE[unit] if unit in SCALED_BY_MNE else 1.0
+
+
 def from_raw(
     raw: Any, options: ReadOptions, format: str = "MNE", edf: EdfHeader | None = None
 ) -> SignalStream:
@@ -38,13 +43,14 @@ def from_raw(
     sfreq = options.rate(raw.info["sfreq"])
     units = edf.units if edf and len(edf.units) == len(raw.ch_names) else ["V"] * len(raw.ch_names)
     picks = _eeg_picks(raw, options, [not u or u in SCALED_BY_MNE or bool(unit_scale(u)) for u in units])
-    to_stored = np.array(
-        [[1e6 / SCALED_BY_MNE[units[i]] if units[i] in SCALED_BY_MNE else 1.0] for i in picks]
-    )
+    to_stored = np.array([[_to_stored(units[i])] for i in picks])
     guard = UnitGuard(options, [SCALED_BY_MNE.get(units[i]) or unit_scale(units[i]) for i in picks])
     triggers = [index for index, kind in enumerate(raw.get_channel_types()) if kind == "stim"]
     # Neuromag files hold each trigger line by itself as well as their sum.
     triggers = [i for i in triggers if raw.ch_names[i] in ("STI 014", "STI101")] or triggers
+    coded = [i for i, name in enumerate(raw.ch_names) if name in EMOTIV_MARKERS and i not in triggers]
+    to_codes = np.array([[1.0]] * len(triggers) + [[_to_stored(units[i])] for i in coded]).reshape(-1, 1)
+    triggers += coded
     events, gaps = _annotations(raw, sfreq, edf)
     step = max(BLOCK_SAMPLES, round(4 * sfreq))
 
@@ -54,7 +60,7 @@ def from_raw(
         )
         finders, start = [LevelEvents(count_initial=False) for _ in triggers], 0
         for data, marked, after_gap in annotate(chunks, events, gaps):
-            codes = np.nan_to_num(data[len(picks) :]).round().astype(np.int64)
+            codes = np.nan_to_num(data[len(picks) :] * to_codes).round().astype(np.int64)
             codes &= 0xFFFF if format == "BDF" else -1  # BioSemi keeps its own status in the upper bits
             triggered = [
                 event for find, row in zip(finders, codes, strict=True) for event in find(row, start)
@@ -65,7 +71,9 @@ def from_raw(
             start += data.shape[1]
 
     others = tuple(name for index, name in enumerate(raw.ch_names) if index not in picks)
-    return SignalStream(sfreq, tuple(raw.ch_names[index] for index in picks), blocks(), format, others)
+    return SignalStream(
+        sfreq, tuple(raw.ch_names[index] for index in picks), blocks(), format, others, raw.n_times
+    )
 
 
 def _annotations(raw: Any, sfreq: float, edf: EdfHeader | None) -> tuple[list[Event], list[int]]:
@@ -143,7 +151,7 @@ def _refusing_damage(read: Callable[..., Any], path: Path) -> Any:
         warnings.simplefilter("always")
         instance = read(path, verbose="warning")
     if any("Invalid tag" in str(warning.message) for warning in caught):
-        raise EegEdgeError("it is cut short")
+        raise Unusable("it is cut short")
     return instance
 
 

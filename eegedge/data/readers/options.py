@@ -26,6 +26,12 @@ class ReadOptions:
     """Channels to keep although they do not look like EEG, such as a Muse's auxiliary electrode."""
     assumed_sfreq: float | None = None
     """For bare NumPy arrays that are fed to a model: the model's rate."""
+    label_column: str | None = None
+    """Of a text file: its name, or its position from 1."""
+    counter: bool = True
+    """Use the packet counter to find lost samples."""
+    part: str | None = None
+    """Of a file with `x_train` and `x_test`: train or test."""
 
     def __post_init__(self) -> None:
         if self.unit is not None and unit_scale(self.unit) is None:

@@ -1,15 +1,17 @@
 """What the columns of a text recording mean, for each program that writes one."""
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from eegedge.data.channels import canonical, is_eeg_name, numbered_channels
 from eegedge.data.readers.markers import MARKER_NAME, marker_text
-from eegedge.data.readers.text_layout import Layout, number
+from eegedge.data.readers.text_clock import typical_step
+from eegedge.data.readers.text_layout import Layout, is_number, number
+from eegedge.data.readers.text_logs import MUSE_PLAYER
 from eegedge.errors import EegEdgeError
 
 RowEvents = Callable[[list[str]], list[str]]
@@ -38,30 +40,34 @@ class Board(NamedTuple):
     sfreq: float | None
     counter: int | None = 0
     names: tuple[str, ...] = ()
+    other_rates: tuple[float, ...] = ()
+    """Of boards with the same columns, far enough apart for the clock to tell."""
 
 
 MUSE = ("TP9", "AF7", "AF8", "TP10")
+MUSE_PACKET = 12
 INSIGHT = ("AF3", "T7", "Pz", "T8", "AF4")
 DEVICE_RATES = {frozenset(map(canonical, MUSE)): 256.0, frozenset(map(canonical, INSIGHT)): 128.0}
 
 # By the number of columns, from BrainFlow's board descriptions. Where boards that share a count
 # differ in rate, there is none here.
 BRAINFLOW_BOARDS = {
-    24: Board(1, 8, 250.0),  # Cyton
+    24: Board(1, 8, 250.0, other_rates=(250, 500, 1000, 2000, 4000, 8000, 16000)),  # Cyton, faster on WiFi
     15: Board(1, 4, 200.0),  # Ganglion
-    32: Board(1, 16, None),  # Cyton with Daisy at 125 Hz, or the synthetic board at 250 Hz
+    32: Board(1, 16, None, other_rates=(125, 250, 1000)),  # Cyton with Daisy, synthetic, Daisy on WiFi
     19: Board(0, 8, 250.0, 15, ("Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8")),  # Unicorn
-    8: Board(1, 4, None, None),  # Muse 2 and S at 256 Hz, BrainBit and Explore at 250 Hz
-    7: Board(1, 4, None, None),  # Muse 2016, Enophone
+    8: Board(1, 4, None),  # Muse 2 and S at 256 Hz, BrainBit and Explore at 250 Hz
+    7: Board(1, 4, None),  # Muse 2016, Enophone
     35: Board(1, 32, 512.0),  # FreeEEG32
 }
 STATED_RATE = re.compile(
-    r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bfs|\bsfreq|\bsrate)"
-    r"[\s\"]*(?:[(\[]hz[)\]])?[\s\"]*[:=,;\t][\s\"]*(\d+(?:[.,]\d+)?)(\s*khz)?",
+    r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bsampling(?=:)|\bfs|\bsfreq|\bsrate)"
+    r"[\s\"]*(?:[(\[]hz[)\]])?[\s\".]*[:=,;\t][\s\"]*(\d+(?:[.,]\d+)?)(\s*khz)?",
     re.IGNORECASE,
 )
 CLOCK_NAME = re.compile(
-    r"t|secs?|seconds|ms|(unix|lsl)?[\s_]*(date)?time[\s_]*(stamps?|s|ms|sec)?(\s*[(\[].*)?", re.I
+    r"t|secs?|seconds|ms|millis|micros|(unix|lsl)?[\s_]*(date)?time[\s_]*(stamps?|s|ms|sec)?(\s*[(\[].*)?",
+    re.I,
 )
 COUNTER_NAME = re.compile(
     r"(eeg\.)?(counter|sample[\s_]*(index|number)?|index|package[\s_]*(num)?|seq)", re.I
@@ -86,14 +92,40 @@ def _counts_up(layout: Layout, column: int | None) -> bool:
         return False
     steps = np.diff(values)
     whole = (values == values.round()).all()
-    return bool(whole and np.isin(steps, (0, 1, 2)).mean() > 0.9 and np.isin(steps, (1, 2)).mean() > 0.3)
+    often = np.isin(steps, (1, 2)).mean() > 0.3 or _samples_a_count(values) > 2
+    return bool(whole and np.isin(steps, (0, 1, 2)).mean() > 0.9 and often)
+
+
+def _samples_a_count(values: Sequence[float] | np.ndarray) -> int:
+    """The size of a packet, if a counter rises by one for each; otherwise 0."""
+    steps = np.diff(values)
+    sizes = np.diff(np.flatnonzero(steps))
+    regular = (
+        len(sizes) > 4 and np.mean(sizes == np.median(sizes)) > 0.8 and np.mean(steps[steps != 0] == 1) > 0.8
+    )
+    return int(np.median(sizes)) if regular and np.median(sizes) <= 32 else 0
+
+
+def _rate_by_clock(layout: Layout, clock: int, rates: Sequence[float], within: float) -> float | None:
+    """Which of a device's rates its clock, in seconds, points to."""
+    step = typical_step(layout, clock)
+    if not rates or not step or step < 0:
+        return None
+    rate = min(rates, key=lambda rate: abs(np.log(rate * step)))
+    return float(rate) if 1 / within < rate * step < within else None
+
+
+def _is_coded(values: np.ndarray) -> bool:
+    """Labels that happen to rise in the first rows."""
+    return bool(len(np.unique(values)) < 8 and values.max() < 64 and (values % 1 == 0).all())
 
 
 def _keeps_time(layout: Layout, column: int) -> bool:
     values = np.array(layout.values(column))
     steps = np.diff(values)
     return len(values) > 1 and bool(
-        values.min() > 9e8 or (len(values) > 30 and (steps >= 0).all() and steps.any())
+        values.min() > 9e8
+        or (len(values) > 30 and (steps >= 0).all() and steps.any() and not _is_coded(values))
     )
 
 
@@ -109,7 +141,8 @@ def openbci(layout: Layout) -> Dialect | None:
     if len(header) > 1:
         eeg = [name.upper().startswith(("EXG", "EEG")) for name in header]
         markers = tuple(index for index, name in enumerate(header) if name.startswith("Marker"))
-        return Dialect("OpenBCI GUI", header, eeg, _stated_rate(layout), counter=0, markers=markers)
+        clock = header.index("Timestamp") if "Timestamp" in header else None
+        return Dialect("OpenBCI GUI", header, eeg, _stated_rate(layout), None, 0, clock, markers)
     stated = re.search(r"Number of channels\s*=\s*(\d+)", layout.preamble)
     # The oldest headers give no count: a counter, the channels, three auxiliary values, then clocks.
     measured = sum(not _keeps_time(layout, column) for column in layout.numeric[1:])
@@ -119,7 +152,10 @@ def openbci(layout: Layout) -> Dialect | None:
             f"its header announces {count} channels, but its rows hold {len(layout.numeric)} numbers"
         )
     names, eeg = _exg_names(len(layout.rows[-1]), 1, count)
-    return Dialect("OpenBCI GUI", names, eeg, _stated_rate(layout), counter=0)
+    last = layout.rows[-1]
+    is_time = [":" in cell or (is_number(cell) and number(cell) > 9e8) for cell in last]
+    clock = is_time.index(True) if any(is_time) else None
+    return Dialect("OpenBCI GUI", names, eeg, _stated_rate(layout), None, 0, clock)
 
 
 def brainflow(layout: Layout) -> Dialect | None:
@@ -135,13 +171,16 @@ def brainflow(layout: Layout) -> Dialect | None:
     board = BRAINFLOW_BOARDS[width]
     names, eeg = _exg_names(width, board.first_eeg, board.channels)
     names[board.first_eeg : board.first_eeg + len(board.names)] = board.names
-    dialect = Dialect("BrainFlow", names, eeg, device_rate=board.sfreq, markers=(width - 1,))
-    if not _counts_up(layout, board.counter):
-        return replace(dialect, clock=width - 2)
-    counts_in_twos = np.median(np.diff(layout.values(board.counter or 0))) == 2
-    return replace(
-        dialect, counter=board.counter, device_rate=125.0 if width == 32 and counts_in_twos else board.sfreq
+    counter = board.counter if _counts_up(layout, board.counter) else None
+    counts = [0.0, 0.0] if counter is None else layout.values(counter)
+    rate = (
+        _rate_by_clock(layout, width - 2, board.other_rates, within=1.3) if len(layout.rows) > 400 else None
     )
+    if width == 32 and np.median(np.diff(counts)) == 2 and rate != 1000:  # a Daisy takes two packets a sample
+        rate = 125.0
+    if width in (7, 8) and _samples_a_count(counts) == MUSE_PACKET:
+        rate = 256.0
+    return Dialect("BrainFlow", names, eeg, None, rate or board.sfreq, counter, width - 2, (width - 1,))
 
 
 def mind_monitor(layout: Layout) -> Dialect | None:
@@ -169,7 +208,10 @@ def emotiv(layout: Layout) -> Dialect | None:
 
     eeg = [name.startswith("EEG.") for name in names]
     stated = float(rate[1]) if rate else None
-    return Dialect("Emotiv", names, eeg, stated, counter=names.index("EEG.Counter"), row_events=row_events)
+    clock = names.index("Timestamp") if "Timestamp" in names else None
+    return Dialect(
+        "Emotiv", names, eeg, stated, None, names.index("EEG.Counter"), clock, row_events=row_events
+    )
 
 
 def openvibe(layout: Layout) -> Dialect | None:
@@ -210,7 +252,10 @@ def plain(layout: Layout) -> Dialect:
     width = max(layout.numeric[-1] + 1, len(layout.header or []))
     names = [*(layout.header or []), *[""] * width][:width]
     counter, clock = _column(names, COUNTER_NAME), _column(names, CLOCK_NAME)
-    if layout.header and not any(names[column] for column in range(width) if column not in layout.numeric):
+    markers = [index for index, name in enumerate(names) if MARKER_NAME.fullmatch(name)]
+    if layout.header and not markers and _is_mostly_zero(layout, len(layout.header)):
+        markers.append(len(layout.header))  # muse-lsl adds a column for markers, but no name
+    elif layout.header and not any(names[column] for column in range(width) if column not in layout.numeric):
         _check_header_covers(layout.header, layout.numeric)
     for column in (column for column in layout.numeric if not names[column]):
         if counter is None and _counts_up(layout, column):
@@ -232,9 +277,21 @@ def plain(layout: Layout) -> Dialect:
     return Dialect(
         "muse-lsl" if names[:5] == ["timestamps", *MUSE] else "CSV", names, eeg, _stated_rate(layout),
         DEVICE_RATES.get(electrodes), counter, clock,
-        tuple(index for index, name in enumerate(names) if MARKER_NAME.fullmatch(name)),
-        _ticked_markers(names),
+        tuple(markers), _ticked_markers(names),
     )  # fmt: skip
+
+
+def _is_mostly_zero(layout: Layout, column: int) -> bool:
+    if layout.header and layout.header[:5] != ["timestamps", *MUSE] and column not in layout.numeric:
+        return False
+    return sum(bool(marker_text(_cell(row, column))) for row in layout.rows) <= len(layout.rows) / 10
+
+
+def muse_player(layout: Layout) -> Dialect | None:
+    if layout.preamble != MUSE_PLAYER:
+        return None
+    rate = _rate_by_clock(layout, 0, (220, 256, 500), within=1.04)
+    return Dialect(MUSE_PLAYER, layout.header or [], [False, *[True] * 4, False], None, rate, None, 0, (5,))
 
 
 def _is_blank(layout: Layout, column: int) -> bool:
@@ -250,7 +307,7 @@ def _check_header_covers(header: list[str], numeric: list[int]) -> None:
 
 
 def recognise(layout: Layout) -> Dialect:
-    for program in (openbci, mind_monitor, emotiv, openvibe, brainflow):
+    for program in (muse_player, openbci, mind_monitor, emotiv, openvibe, brainflow):
         if (dialect := program(layout)) is not None:
             return dialect
     return plain(layout)

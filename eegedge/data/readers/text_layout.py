@@ -6,13 +6,14 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from eegedge.data.channels import unit_scale
+from eegedge.data.channels import is_channel_name, unit_scale
 from eegedge.data.limits import MAX_COLUMNS
-from eegedge.errors import EegEdgeError
+from eegedge.errors import EegEdgeError, Unusable
 
 HEAD_LINES = 600
 DELIMITERS = ("\t", ";", ",", "|", " ")
 COMMENT_MARKS = ("%", "#")
+GREETING = re.compile(r"\b(boot\w*|ready|start(ing|ed)|init\w*|connect(ed|ing)|please)\b|\.\.\.$|!$", re.I)
 MISSING_CELLS = {"", "na", "n/a", "#n/a", "null", "none", "#num!", "#div/0!"}
 
 
@@ -57,6 +58,9 @@ class Layout:
     rows: list[list[str]]
     """The first rows of samples."""
 
+    def name(self, column: int) -> str:
+        return self.header[column] if self.header and column < len(self.header) else ""
+
     def values(self, column: int) -> list[float]:
         found = (number(row[column]) for row in self.rows if column < len(row) and is_number(row[column]))
         return list(filter(math.isfinite, found))
@@ -72,13 +76,19 @@ def _find_delimiter(lines: list[str]) -> str:
     for delimiter in DELIMITERS:
         rows = [split_cells(line, delimiter) for line in sample]
         if 2 * sum(len(row) > 1 and any(map(is_number, row)) for row in rows) >= len(rows):
-            # One name above rows like "1,5" is a single column with decimal commas.
-            lone_name = "," not in lines[0] and not is_number(lines[0]) and len(lines[0].split()) == 1
-            if not (
-                delimiter == "," and lone_name and all(re.fullmatch(r"-?\d+(,\d+)?\s*", s) for s in sample)
-            ):
-                return delimiter
+            return "\t" if delimiter == "," and _is_one_decimal_column(lines) else delimiter
     return "\t"
+
+
+def _is_one_decimal_column(lines: list[str]) -> bool:
+    """One name above rows like "1,5". Above "497,512", it is a board's greeting."""
+    rows = [re.fullmatch(r"-?\d+(?:,(\d+))?\s*", line) for line in lines[len(lines) // 2 :]]
+    if "," in lines[0] or is_number(lines[0]) or len(lines[0].split()) != 1 or not all(rows):
+        return False
+    tails = [row[1] or "" for row in rows if row]
+    # A second channel has no leading zeros, is never absent, and seldom has just one digit throughout.
+    as_fractions = any(not tail or (tail[0] == "0" and len(tail) > 1) for tail in tails)
+    return as_fractions or all(len(tail) == 1 for tail in tails) or is_channel_name(lines[0].strip())
 
 
 def _header_cells(line: str, delimiter: str) -> list[str]:
@@ -95,11 +105,35 @@ def _header_cells(line: str, delimiter: str) -> list[str]:
     return names
 
 
-def _is_numbered_header(row: list[str], following: list[list[str]]) -> bool:
-    """pandas names unnamed columns 0, 1, 2..."""
-    cells = [cell.strip() for cell in row if cell.strip()]
-    counts_up = any(cells == [str(first + i) for i in range(len(cells))] for first in (0, 1))
-    return counts_up and len(cells) > 1 and any(re.search("[.,]", cell) for r in following[:5] for cell in r)
+def _is_sample(row: list[str], numeric: list[int], table: list[list[str]]) -> bool:
+    """The one rule that tells a row of samples, sound or damaged, from a row of names.
+
+    Its cells are numbers, but for one at most. Numbers can be names too, so they must also look like
+    those of `table` in their columns.
+    """
+    cells = {
+        c: row[c].strip() for c in numeric if c < len(row) and row[c].strip().lower() not in MISSING_CELLS
+    }
+    numbers = {column: cell for column, cell in cells.items() if is_number(cell)}
+    damaged = len(cells) - len(numbers)
+    if 2 * len(cells) <= len(numeric) or damaged > 1 or (damaged and 2 * len(numbers) <= len(numeric)):
+        return False
+    if any(re.search(r"\d[.,]\d", cell) for cell in numbers.values()):
+        return True
+    if not damaged and not {"0", "1"} & set(numbers.values()):
+        return True
+    below = {c: [other[c] for other in table if c < len(other) and is_number(other[c])] for c in numbers}
+    have_fractions = any(re.search("[.,]", cell) for column in below.values() for cell in column)
+    counts_up = len(numbers) > 1 and any(
+        list(numbers.values()) == [str(first + i) for i in range(len(numbers))] for first in (0, 1)
+    )
+    if not damaged:
+        return not (counts_up and have_fractions)  # pandas names unnamed columns 0, 1, 2...
+    in_range = all(
+        min(map(number, below[c]), default=math.inf) <= number(cell) <= max(map(number, below[c]), default=0)
+        for c, cell in numbers.items()
+    )
+    return in_range and not counts_up and not have_fractions
 
 
 def _is_unit_row(cells: list[str]) -> bool:
@@ -112,7 +146,7 @@ def _is_unit_row(cells: list[str]) -> bool:
 def find_layout(head: list[str]) -> Layout:
     content = [index for index, line in enumerate(head) if _is_content(line)]
     if not content:
-        raise EegEdgeError("it holds no rows of samples")
+        raise Unusable("it holds no rows of samples")
     delimiter = _find_delimiter([head[index] for index in content])
     if (widest := max(head[index].count(delimiter) for index in content)) > MAX_COLUMNS and delimiter != " ":
         raise EegEdgeError(
@@ -125,31 +159,20 @@ def find_layout(head: list[str]) -> Layout:
     counts = Counter(column for pattern in late for column in pattern)
     numeric = sorted(column for column, count in counts.items() if 2 * count >= len(late))
     if not numeric:
-        raise EegEdgeError("it holds no table of numbers")
+        raise Unusable("it holds no table of numbers")
 
-    def is_sample(index: int) -> bool:
-        cells = [rows[index][column] if column < len(rows[index]) else "" for column in numeric]
-        filled = [cell for cell in cells if cell.strip().lower() not in MISSING_CELLS]
-        numbers = [cell for cell in filled if is_number(cell)]
-        # One bad cell does not make a header of a row: names may be numbers, but not fractions.
-        damaged = len(numbers) == len(filled) - 1 and any(re.search(r"\d[.,]\d", cell) for cell in numbers)
-        return 2 * len(filled) > len(numeric) and (
-            numbers == filled or (damaged and 2 * len(numbers) > len(numeric))
-        )
-
-    samples = [index for index in content if is_sample(index)]
+    table = [rows[index] for index in content[len(content) // 2 :][:20]]
+    samples = [index for index in content if _is_sample(rows[index], numeric, table)]
     if not samples or 4 * len(samples) < len(content) - 40:
-        raise EegEdgeError("it holds no table of numbers")
-    if len(samples) > 1 and _is_numbered_header(rows[samples[0]], [rows[index] for index in samples[1:6]]):
-        samples.pop(0)
-    header_line, header, units = _find_header(head[: samples[0]], delimiter, numeric)
+        raise Unusable("it holds no table of numbers")
+    header_line, header, units = _find_header(head[: samples[0]], delimiter, numeric, table)
     first_line = samples[0] if header is None else header_line + 1 + bool(units)
     preamble = "".join(head[: first_line if header is None else header_line])
     return Layout(delimiter, preamble, header, units, first_line, numeric, [rows[index] for index in samples])
 
 
 def _find_header(
-    lines: list[str], delimiter: str, numeric: list[int]
+    lines: list[str], delimiter: str, numeric: list[int], table: list[list[str]]
 ) -> tuple[int, list[str] | None, list[str]]:
     """The nearest line above the samples that names nearly all of their columns."""
     units: list[str] = []
@@ -160,7 +183,10 @@ def _find_header(
         named = sum(column < len(names) and bool(names[column]) for column in numeric)
         if named < max(min(2, len(numeric) - (names[:1] == [""])), len(numeric) - 1, 1):
             continue
-        if commented and (len(names) != numeric[-1] + 1 or "=" in line or is_number(names[-1])):
+        is_remark = len(names) != numeric[-1] + 1 or "=" in line or re.search(r":\W*$", names[0])
+        if (commented and is_remark) or _is_sample(names, numeric, table):
+            continue
+        if GREETING.search(line.strip()) and not any(map(is_channel_name, names)):
             continue
         if not units and _is_unit_row(names):
             units = names

@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
 
-from eegedge.data.limits import MAX_LINE_CHARACTERS, MAX_UNPACKED_BYTES, check_unpacked_size
+from eegedge.data.limits import MAX_LINE_CHARACTERS, check_packing, check_unpacked_size
 from eegedge.errors import EegEdgeError
 from eegedge.text import listing
 
@@ -25,6 +25,13 @@ BYTE_ORDER_MARKS = (
 
 def _as_windows_1252(error: Any) -> tuple[str, int]:
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+def is_windows_1252(path: Path, text: str) -> bool:
+    """Whether `text` is in the file only by that fallback."""
+    with ExitStack() as stack:
+        head = _open_bytes(path, stack).read(1 << 26)
+    return not text.isascii() and text.encode() not in head and text.encode("cp1252", "replace") in head
 
 
 codecs.register_error("eegedge-cp1252", _as_windows_1252)
@@ -43,8 +50,16 @@ def _encoding(head: bytes) -> str:
     return "utf-8"
 
 
+def _check_gzip(path: Path) -> None:
+    """Its stated size cannot be trusted, and unpacking is far quicker than parsing."""
+    with gzip.open(path) as file:
+        while file.read(1 << 20):
+            check_packing(file.tell(), path.stat().st_size)
+
+
 def _open_bytes(path: Path, stack: ExitStack) -> IO[bytes]:
     if path.suffix.lower() == ".gz":
+        _check_gzip(path)
         return stack.enter_context(gzip.open(path))  # type: ignore[arg-type]
     if path.suffix.lower() != ".zip":
         return stack.enter_context(path.open("rb"))
@@ -69,11 +84,7 @@ def text_lines(path: Path) -> Iterator[str]:
         binary.seek(0)
         errors = "eegedge-cp1252" if encoding.startswith("utf-8") else "ignore"
         text = io.TextIOWrapper(binary, encoding, errors)
-        budget = MAX_UNPACKED_BYTES if path.suffix.lower() == ".gz" else float("inf")
         while line := text.readline(MAX_LINE_CHARACTERS):
-            budget -= len(line)
             if len(line) == MAX_LINE_CHARACTERS:
                 raise EegEdgeError("a line is longer than the limit of 1 MB; expected one row a sample")
-            if budget < 0:
-                raise EegEdgeError(f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 30} GB")
             yield line

@@ -1,5 +1,6 @@
 """Decisions as lines on standard output."""
 
+import errno
 import io
 import json
 import os
@@ -34,5 +35,10 @@ class StandardOutput(Output):
             return
         # os.write takes no lock, so a thread that is stuck here cannot hold up the interpreter's exit.
         pending = text.encode()
-        while pending:
-            pending = pending[os.write(self._descriptor, pending) :]
+        try:
+            while pending:
+                pending = pending[os.write(self._descriptor, pending) :]
+        except OSError as error:
+            if error.errno == errno.EINVAL:  # how Windows reports a closed pipe
+                raise BrokenPipeError from error
+            raise

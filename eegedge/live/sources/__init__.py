@@ -4,11 +4,11 @@ from eegedge.live.sources.base import LiveOptions, LiveSource
 
 
 def is_live(source: str) -> bool:
-    return source == "-" or source.partition(":")[0] in ("lsl", "brainflow")
+    return source == "-" or source.partition(":")[0] in ("lsl", "brainflow", "serial")
 
 
 def open_live(source: str, options: LiveOptions | None = None) -> LiveSource:
-    """`lsl`, `lsl:NAME`, `brainflow:BOARD`, or `-` for standard input."""
+    """`lsl`, `lsl:NAME`, `brainflow:BOARD`, `serial:PORT`, or `-` for standard input."""
     kind, _, name = source.partition(":")
     options = options or LiveOptions()
     if kind == "lsl":
@@ -19,6 +19,10 @@ def open_live(source: str, options: LiveOptions | None = None) -> LiveSource:
         from eegedge.live.sources.brainflow import BrainFlowSource
 
         return BrainFlowSource(name, options)
+    if kind == "serial":
+        from eegedge.live.sources.serial_port import SerialSource
+
+        return SerialSource(name, options)
     from eegedge.live.sources.stdin import StdinSource
 
     return StdinSource(options.reading)

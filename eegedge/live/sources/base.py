@@ -7,6 +7,8 @@ import numpy as np
 
 from eegedge.data.readers.options import ReadOptions
 
+BAUD = 115200
+
 
 class Packet(NamedTuple):
     data: np.ndarray
@@ -43,3 +45,4 @@ class LiveOptions:
     need_markers: bool = False
     board: dict[str, str | int] = field(default_factory=dict)
     """Fields of BrainFlowInputParams."""
+    baud: int = BAUD

@@ -1,9 +1,13 @@
 """Any board that BrainFlow drives."""
 
 import contextlib
+import sys
 import time
+from collections.abc import Iterator
 from functools import cache
 from importlib import resources
+from importlib.util import find_spec
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -17,13 +21,28 @@ from eegedge.text import listing
 BUFFER_SECONDS = 30
 POLL_SECONDS = 0.004  # BrainFlow has no call that waits
 REOPEN_AFTER_SECONDS = 5.0
-# These number every sample; on other boards the timestamps show losses.
-COUNTING_BOARDS = ("CYTON", "GANGLION", "SYNTHETIC", "UNICORN")
+# These number every packet; on other boards the timestamps show losses.
+COUNTING_BOARDS = ("CYTON", "GANGLION", "SYNTHETIC", "UNICORN", "MUSE")
+
+
+@contextlib.contextmanager
+def _pkg_resources_for_import() -> Iterator[None]:
+    """Older BrainFlows import it only to find their library, and setuptools no longer has it."""
+    if "pkg_resources" in sys.modules or find_spec("pkg_resources"):
+        yield
+        return
+    stand_in = sys.modules["pkg_resources"] = ModuleType("pkg_resources")
+    vars(stand_in)["resource_filename"] = lambda _, name: str(resources.files("brainflow") / name)
+    try:
+        yield
+    finally:
+        del sys.modules["pkg_resources"]
 
 
 @cache
 def load_brainflow() -> Any:
-    shim = require("brainflow.board_shim")
+    with _pkg_resources_for_import():
+        shim = require("brainflow.board_shim")
     # Before Python 3.12, its search for its own library fails and falls back on pkg_resources, which is gone.
     shim.files = lambda _: resources.files("brainflow")
     shim.BoardShim.disable_board_logger()

@@ -2,12 +2,15 @@
 
 import logging
 import time
+from collections.abc import Sequence
+from inspect import signature
 from typing import Any
 
 import numpy as np
 
 from eegedge.data.channels import unit_scale
-from eegedge.data.readers.markers import MARKER_NAME, LevelEvents, marker_text
+from eegedge.data.readers.lsl_conventions import UNIX_TIME, is_eeg_type, is_marker_type, marker_of, may_be_eeg
+from eegedge.data.readers.markers import MARKER_NAME, LevelEvents
 from eegedge.data.readers.options import UnitGuard
 from eegedge.errors import EegEdgeError
 from eegedge.live import lsl
@@ -18,6 +21,7 @@ log = logging.getLogger("eegedge")
 BUFFER_SECONDS = 30  # liblsl drops what is older, which bounds the memory when we fall behind
 CONNECT_SECONDS = 1.5
 SEARCH_AFTER_SECONDS = 1.0
+SKEW_SECONDS = 1.0  # a Unix clock that is further from ours was never set to it
 MOST_AWAITED, MOST_PULLED = 128, 1024
 SAMPLE_TYPES = {1: np.float32, 2: np.float64, 4: np.int32, 5: np.int16, 6: np.int8, 7: np.int64}
 
@@ -34,20 +38,23 @@ def _channel_table(info: Any) -> list[tuple[str, str, str]]:
 
 
 def _is_signal(info: Any) -> bool:
-    return info.channel_format() in SAMPLE_TYPES and "mark" not in info.type().lower()
+    return info.channel_format() in SAMPLE_TYPES and not _is_markers(info)
 
 
 def _is_markers(info: Any) -> bool:
-    return bool("mark" in info.type().lower())
+    return is_marker_type(info.type())
 
 
 class Connection:
-    """An inlet that finds its stream again, as a new outlet with the same name and source id."""
+    """An inlet that finds its stream again, as a new outlet of the same name."""
 
-    def __init__(self, info: Any) -> None:
+    def __init__(self, info: Any, seen: Sequence[Any] = ()) -> None:
+        """Streams that were `seen` beside it are not its successors."""
         self._pylsl, self._resolver = lsl.load_pylsl(), None
         self.inlet, self.info = self._connect(info)
+        self._gives_bytes = "as_numpy" in signature(self.inlet.pull_chunk).parameters
         self.reconnected = self._told_of_namesake = False
+        self._strangers = {other.uid() for other in seen if other.uid() != info.uid()}
 
     def _connect(self, info: Any) -> tuple[Any, Any]:
         # liblsl's own recovery says nothing, and would join the old signal to the new.
@@ -73,12 +80,20 @@ class Connection:
             if (info.name(), info.type()) == (known.name(), known.type())
         ]
         same_source = [info for info in found if info.source_id() == known.source_id()]
-        if found and not same_source and not self._told_of_namesake:
-            self._told_of_namesake = True  # it may be another person's headset, so it is never taken unasked
+        # A restarted pylsl script has a new source id. Any doubt, and it may be another person's headset.
+        others = [info for info in found if info.uid() != known.uid()]
+        restarted = [i for i in others if i.hostname() == known.hostname() and i.uid() not in self._strangers]
+        successors = (
+            same_source if self.inlet is not None else [i for i in same_source if i.uid() != known.uid()]
+        )
+        if not successors and self.inlet is None and len(restarted) == len(others) == 1:
+            successors = restarted
+        if others and not successors and not self._told_of_namesake:
+            self._told_of_namesake = True
             log.warning(
                 "Another %s is in sight, with another source id. Start again to use it.", known.name()
             )
-        for info in same_source:
+        for info in successors:
             if self.inlet is not None and info.uid() == known.uid():
                 continue
             try:
@@ -86,6 +101,9 @@ class Connection:
             except EegEdgeError:
                 continue
             layout = [(i.nominal_srate(), i.channel_format(), _channel_table(i)) for i in (full, known)]
+            if layout[0] != layout[1] and info.source_id() != known.source_id():
+                self._strangers.add(info.uid())
+                continue
             if layout[0] != layout[1]:
                 raise EegEdgeError(
                     f"the LSL stream {known.name()} came back with other channels or another rate; start "
@@ -97,7 +115,14 @@ class Connection:
     def pull(self, timeout: float, most: int, into: np.ndarray | None = None) -> tuple[Any, Any]:
         if self.inlet is not None:
             try:
-                return self.inlet.pull_chunk(timeout, most, into)  # type: ignore[no-any-return]
+                # As bytes, where pylsl can, since it would stop at text that is not UTF-8.
+                raw = {"as_numpy": True} if into is None and self._gives_bytes else {}
+                return self.inlet.pull_chunk(timeout, most, into, **raw)  # type: ignore[no-any-return]
+            except UnicodeDecodeError:
+                log.warning(
+                    "A marker of %s is not UTF-8, and is lost. A newer pylsl reads it.", self.info.name()
+                )
+                return [], []
             except RuntimeError:  # pylsl's LostError
                 self.inlet = None
         time.sleep(timeout)
@@ -113,20 +138,16 @@ class Connection:
 class LslSource:
     def __init__(self, wanted: str | None, options: LiveOptions) -> None:
         def fits(info: Any) -> bool:
-            return _is_signal(info) and (
-                lsl.is_called(info, wanted) if wanted else info.type().lower() in ("eeg", "exg")
-            )
+            return _is_signal(info) and (lsl.is_called(info, wanted) if wanted else is_eeg_type(info.type()))
 
         matches, seen = lsl.wait_for(f"EEG stream{f' called {wanted}' if wanted else ''}", fits, options.wait)
         info = lsl.only_one(matches, "--source lsl:")
         self.name, self.sfreq = f"lsl:{info.name()}", options.reading.rate(info.nominal_srate() or None)
         marker_info = self._find_markers(info, seen, options)
-        self._markers = marker_info and Connection(marker_info)
-        self._signal = Connection(info)
+        self._markers = marker_info and Connection(marker_info, seen)
+        self._signal = Connection(info, seen)
         labels, kinds, units = zip(*_channel_table(self._signal.info), strict=True)
-        self._rows = options.reading.eeg_columns(
-            labels, [kind.lower() in ("", "eeg", "exg") for kind in kinds]
-        )
+        self._rows = options.reading.eeg_columns(labels, may_be_eeg(kinds))
         self.channels = tuple(labels[row] for row in self._rows)
         self._guard = UnitGuard(options.reading, [unit_scale(units[row]) for row in self._rows])
         self._marker_rows = {
@@ -141,6 +162,7 @@ class LslSource:
             (MOST_AWAITED + MOST_PULLED, len(labels)), SAMPLE_TYPES[info.channel_format()]
         )
         self._heard_at = time.monotonic()
+        self._unix_skew: float | None = None
 
     def _find_markers(self, signal: Any, seen: list[Any], options: LiveOptions) -> Any:
         if wanted := options.markers:
@@ -169,6 +191,8 @@ class LslSource:
         markers = tuple(
             (e.sample, e.label) for row, find in self._marker_rows.items() for e in find(frames[row], 0)
         )
+        if self._unix_skew is None or reconnected:
+            self._unix_skew = stamps[-1] - time.time()
         timed = self._timed_markers(stamps[-1]) if self._markers else ()
         return Packet(self._guard(frames[self._rows]), np.array(stamps), None, markers, timed, reconnected)
 
@@ -178,17 +202,23 @@ class LslSource:
         values, stamps = self._markers.pull(0.0, 64)
         if not len(stamps):
             return ()
-        shift = self._markers.clock_offset() - self._signal.clock_offset() if self._other_host else 0.0
-        if abs(stamps[0] - signal_now) > 1e8:  # one of the two is stamped with Unix time
-            unix_minus_lsl = time.time() - lsl.load_pylsl().local_clock()
-            if signal_now > stamps[0]:
-                shift = unix_minus_lsl + (self._markers.clock_offset() if self._other_host else 0.0)
-            else:
-                shift = -unix_minus_lsl - (self._signal.clock_offset() if self._other_host else 0.0)
+        shift = self._marker_shift(signal_now, stamps[0])
+        labels = [label for label, _, _ in _channel_table(self._markers.info)]
         labelled = (
-            (stamp + shift, marker_text(value[0])) for stamp, value in zip(stamps, values, strict=True)
+            (stamp + shift, marker_of(row, labels)) for stamp, row in zip(stamps, values, strict=True)
         )
         return tuple((stamp, label) for stamp, label in labelled if label)
+
+    def _marker_shift(self, signal_stamp: float, marker_stamp: float) -> float:
+        """From the markers' clock to the signal's. Either may be a Unix clock, and on another computer."""
+        if abs(marker_stamp - signal_stamp) < UNIX_TIME:
+            differ = self._other_host and signal_stamp < UNIX_TIME
+            return self._markers.clock_offset() - self._signal.clock_offset() if differ else 0.0
+        unix_minus_lsl = time.time() - lsl.load_pylsl().local_clock()
+        if signal_stamp < marker_stamp:
+            return float(-unix_minus_lsl - self._signal.clock_offset())
+        skew = self._unix_skew if self._unix_skew and abs(self._unix_skew) > SKEW_SECONDS else 0.0
+        return float(unix_minus_lsl + self._markers.clock_offset() + skew)
 
     def close(self) -> None:
         for connection in (self._signal, self._markers):

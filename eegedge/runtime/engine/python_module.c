@@ -145,22 +145,24 @@ static PyObject *build_decision(Engine *self, const ee_decision *made)
     const int withheld = made->quality == EE_MISSING || (self->gate && made->quality != EE_OK);
     PyTypeObject *type = (PyTypeObject *)self->decision;
     PyObject *probabilities = PyTuple_New(count), *sample = PyLong_FromUnsignedLongLong(made->sample);
-    PyObject *decision = NULL;
+    PyObject *label = withheld ? Py_None : PyTuple_GET_ITEM(self->classes, made->best);
+    PyObject *fields, *arguments, *decision;
     Py_ssize_t i;
     for (i = 0; probabilities && i < count; i++) {
         PyObject *value = PyFloat_FromDouble(made->probabilities[i]);
         if (value) PyTuple_SET_ITEM(probabilities, i, value);
         else Py_CLEAR(probabilities);
     }
-    if (!probabilities || !sample || !(decision = type->tp_alloc(type, 4))) {
-        Py_XDECREF(probabilities);
-        Py_XDECREF(sample);
-        return NULL;
-    }
-    PyTuple_SET_ITEM(decision, 0, sample);
-    PyTuple_SET_ITEM(decision, 1, Py_NewRef(withheld ? Py_None : PyTuple_GET_ITEM(self->classes, made->best)));
-    PyTuple_SET_ITEM(decision, 2, probabilities);
-    PyTuple_SET_ITEM(decision, 3, Py_NewRef(PyTuple_GET_ITEM(self->qualities, made->quality)));
+    fields = probabilities && sample
+                 ? PyTuple_Pack(4, sample, label, probabilities, PyTuple_GET_ITEM(self->qualities, made->quality))
+                 : NULL;
+    arguments = fields ? PyTuple_Pack(1, fields) : NULL;
+    /* Through tuple.__new__: since Python 3.14, a tuple that is only allocated has a cached hash of 0. */
+    decision = arguments ? PyTuple_Type.tp_new(type, arguments, NULL) : NULL;
+    Py_XDECREF(probabilities);
+    Py_XDECREF(sample);
+    Py_XDECREF(fields);
+    Py_XDECREF(arguments);
     return decision;
 }
 

@@ -1,0 +1,158 @@
+"""Data sets as people keep them: which sources there are, and which of them are for testing."""
+
+import logging
+import re
+import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from eegedge.data.readers.class_files import ClassFiles, classes_in_names
+from eegedge.data.readers.files import is_recording_file, open_file, suffix_of
+from eegedge.data.readers.names import KEYS, SUBJECT, part_of, without_part
+from eegedge.data.readers.options import ReadOptions
+from eegedge.data.recording import SignalStream
+from eegedge.data.trials import Trials
+from eegedge.errors import EegEdgeError, require
+
+log = logging.getLogger("eegedge")
+
+DEEPEST = 3
+NOT_DATA = ("runs", "exported", "sweeps", "derivatives", "code", "__MACOSX", "__pycache__")
+
+
+class Found(type(Path())):  # type: ignore[misc]
+    """A file that was found in a folder, not named by the user, and so may be skipped if it is unusable."""
+
+
+@dataclass(frozen=True)
+class TestPart:
+    """The `x_test` and `y_test` of a file that has `x_train` too."""
+
+    path: Path
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+    def __str__(self) -> str:
+        return f"the test part of {self.path}"
+
+    def open(self, options: ReadOptions) -> SignalStream | Trials:
+        return open_file(self.path, replace(options, part="test"))
+
+
+def stem_of(path: Path) -> str:
+    return path.name[: -len(suffix_of(path))] if suffix_of(path) else path.name
+
+
+def _is_for_testing(file: Path) -> bool:
+    name = stem_of(file).lower()
+    if {"test", "testing"} & {folder.lower() for folder in file.parent.parts} or re.split("[-_]", name)[
+        -1
+    ] == "test":
+        return True
+    return part_of(name) == "test" and without_part(name) in KEYS["signal"]
+
+
+def _files_in(folder: Path, depth: int = DEEPEST) -> list[Path]:
+    """Its own recordings; or else, those of its folders."""
+    if (folder / "dataset_description.json").is_file() or any(folder.glob("sub-*/**/eeg")):
+        return sorted(path for path in folder.glob("sub-*/**/eeg/*_eeg.*") if is_recording_file(path))
+    entries = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+    files = [path for path in entries if is_recording_file(path)]
+    if folder.name == "eeg" and any(stem_of(file).endswith("_eeg") for file in files):
+        return [file for file in files if stem_of(file).endswith("_eeg")]
+    inner = [path for path in entries if path.is_dir() and path.name not in NOT_DATA and depth]
+    return files or [file for path in inner for file in _files_in(path, depth - 1)]
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """A look into a file should not say what the real reading will say again."""
+
+    def refuse(record: logging.LogRecord) -> bool:
+        return False
+
+    log.addFilter(refuse)
+    try:
+        yield
+    finally:
+        log.removeFilter(refuse)
+
+
+def _are_unlabelled(files: Sequence[Path], options: ReadOptions) -> bool:
+    readable = 0
+    for file in files[:: len(files) // 8 + 1]:
+        for attempt in (options, replace(options, sfreq=options.sfreq or 250)):  # any rate shows the labels
+            try:
+                with _quietly():
+                    opened = open_file(file, attempt)
+                    if opened.classes if isinstance(opened, Trials) else any(b.events for b in opened.blocks):
+                        return False
+            except EegEdgeError:
+                continue
+            readable += 1
+            break
+    return readable > 0
+
+
+def _by_class(files: list[Path], folder: Path, options: ReadOptions) -> list[Any]:
+    parents = [file.parent.name for file in files]
+    by_folder = len(set(parents)) > 1 and not any(SUBJECT.fullmatch(name) for name in parents)
+    labels = parents if by_folder else classes_in_names(files) if len(files) > 1 else None
+    if labels is None or not _are_unlabelled(files, options):
+        return files
+    log.info("The files hold no labels, so their %s give the classes.", "folders" if by_folder else "names")
+    return [ClassFiles(folder, tuple(files), tuple(labels))]
+
+
+def _test_part(source: Any) -> list[TestPart]:
+    path = Path(source) if isinstance(source, str | Path) else Path()
+    try:
+        if path.suffix.lower() == ".npz":
+            with zipfile.ZipFile(path) as archive:
+                keys = [name.removesuffix(".npy") for name in archive.namelist()]
+        elif path.suffix.lower() != ".mat":
+            return []
+        elif require("h5py").is_hdf5(path):
+            with require("h5py").File(path) as file:
+                keys = list(file)
+        else:
+            keys = [name for name, _, _ in require("scipy.io").whosmat(str(path))]
+    except Exception:  # reading the file will say what is wrong with it
+        return []
+    held = {without_part(key).lower() for key in keys if part_of(key) == "test"}
+    if not held & set(KEYS["signal"]) or not any(part_of(key) == "train" for key in keys):
+        return []
+    if not held & set(KEYS["label"]):
+        log.warning("The test trials of %s have no labels, so they are left out.", path)
+        return []
+    return [TestPart(path)]
+
+
+def find_sources(sources: Sequence[Any], options: ReadOptions) -> tuple[list[Any], list[Any]]:
+    """Training and test sources. `*_test.*` files, a `test` folder and `x_test` are for testing."""
+    training: list[Any] = []
+    test: list[Any] = []
+    named = [Path(source) for source in sources if isinstance(source, str | Path) and Path(source).is_file()]
+    if len(named) == len(sources) > 1 and (grouped := _by_class(named, named[0].parent, options)) != named:
+        return grouped, []
+    for source in sources:
+        if not (isinstance(source, str | PathLike) and Path(source).is_dir()) or isinstance(
+            source, ClassFiles
+        ):
+            training.append(source)
+            continue
+        folder = Path(source)
+        files: list[Path] = [Found(file) for file in _files_in(folder)]
+        if not files:
+            raise EegEdgeError(
+                f"{folder} holds no recording or trial file; see docs/files.md for the formats"
+            )
+        held = [file for file in files if _is_for_testing(file.relative_to(folder))]
+        training += _by_class(sorted(set(files) - set(held)), folder, options)
+        test += _by_class(held, folder, options)
+    return training, test + [part for source in training for part in _test_part(source)]
