@@ -134,11 +134,14 @@ class CounterGaps:
             passed = values[max(0, noted - 1) : at + 1]
             if len(passed := passed[~np.isnan(passed)]):
                 cycle.note(passed)
+            at_lowest = runs[noted:at][values[noted:at] == cycle.lowest]
+            if at < len(steps) and values[at] == cycle.lowest:
+                at_lowest = runs[at : at + 1]
+            if cycle.wraps and len(at_lowest):
+                cycle.lowest_run = int(at_lowest[-1])
             noted = at + 1
             if at < len(steps) and (lost := cycle.skipped(values[at], values[at + 1])):
                 found.append((int(changes[at]), lost))
-        if cycle.wraps and (at_lowest := runs[values[:-1] == cycle.lowest]).size:
-            cycle.lowest_run = int(at_lowest[-1])
         return found
 
     def _clock_shows(self, lost: int, clock: np.ndarray, index: int) -> bool | None:

@@ -197,3 +197,10 @@ def test_the_limits_hold_under_memory_and_time_caps(shape):
 
     ended = run_process("inspect", name, "--sfreq", 250, preexec_fn=cap)
     assert (ended.status, "the limit" in ended.err) == (1, True)
+
+
+@pytest.mark.parametrize("cell", ["", "n/a", "#DIV/0!"])
+def test_a_first_row_with_a_missing_value_is_no_header(cell):
+    rows = [f"{cell},1.5", *(f"{a},{b}" for a, b in SIGNAL[:2].T)]
+    recording = read("Rate,250.0\nGain,24.0\nC3,C4\n" + "\n".join(rows) + "\n", sfreq=250)
+    assert (recording.channels, recording.data.shape) == (("C3", "C4"), (2, 2401))

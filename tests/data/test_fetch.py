@@ -96,7 +96,10 @@ def test_graz_sets_from_a_filled_cache(cli, tmp_path, name, prefix, code, channe
 
 @needs_programs("openssl")
 def test_a_self_signed_server_is_refused(cli, tmp_path, monkeypatch):
-    from moabb.datasets.bnci.base import MNEBNCI
+    from moabb.datasets import download
+
+    def from_our_server(url, *arguments, real=download.data_dl):
+        return real(f"https://127.0.0.1:{server.server_port}/{url.rpartition('/')[2]}", *arguments)
 
     class Handler(SimpleHTTPRequestHandler):
         def do_GET(self):
@@ -112,8 +115,7 @@ def test_a_self_signed_server_is_refused(cli, tmp_path, monkeypatch):
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.socket = context.wrap_socket(server.socket, server_side=True)
         threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
-        url = property(lambda _: f"https://127.0.0.1:{server.server_port}/", lambda *_: None)
-        monkeypatch.setattr(MNEBNCI, "_base_url", url, raising=False)
+        monkeypatch.setattr(download, "data_dl", from_our_server)
         refused = cli("fetch", "bci-iv-2b")
         assert (refused.status, "certificate could not be verified" in refused.err, asked) == (1, True, [])
         monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(tmp_path / "cert"))

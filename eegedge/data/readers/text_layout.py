@@ -13,8 +13,9 @@ from eegedge.errors import EegEdgeError, Unusable
 HEAD_LINES = 600
 DELIMITERS = ("\t", ";", ",", "|", " ")
 COMMENT_MARKS = ("%", "#")
+COMMENT = re.compile(r'[ "]*(%|#(?!N/A|NUM!|DIV/0!|VALUE!|REF!))')
 GREETING = re.compile(r"\b(boot\w*|ready|start(ing|ed)|init\w*|connect(ed|ing)|please)\b|\.\.\.$|!$", re.I)
-MISSING_CELLS = {"", "na", "n/a", "#n/a", "null", "none", "#num!", "#div/0!"}
+MISSING_CELLS = {"", "na", "n/a", "#n/a", "null", "none", "#num!", "#div/0!", "#value!", "#ref!"}
 
 
 def number(cell: str) -> float:
@@ -67,7 +68,7 @@ class Layout:
 
 
 def _is_content(line: str) -> bool:
-    return bool(line.strip(' \t\n,;|"\x1a\0')) and not line.lstrip(' "').startswith(COMMENT_MARKS)
+    return bool(line.strip(' \t\n,;|"\x1a\0')) and not COMMENT.match(line)
 
 
 def _find_delimiter(lines: list[str]) -> str:
@@ -116,7 +117,7 @@ def _is_sample(row: list[str], numeric: list[int], table: list[list[str]]) -> bo
     }
     numbers = {column: cell for column, cell in cells.items() if is_number(cell)}
     damaged = len(cells) - len(numbers)
-    if 2 * len(cells) <= len(numeric) or damaged > 1 or (damaged and 2 * len(numbers) <= len(numeric)):
+    if damaged > 1 or 2 * len(numbers) < len(numeric) or not numbers:
         return False
     if any(re.search(r"\d[.,]\d", cell) for cell in numbers.values()):
         return True
@@ -163,8 +164,12 @@ def find_layout(head: list[str]) -> Layout:
 
     table = [rows[index] for index in content[len(content) // 2 :][:20]]
     samples = [index for index in content if _is_sample(rows[index], numeric, table)]
-    if not samples or 4 * len(samples) < len(content) - 40:
+    sound = [i for i in samples if 2 * len(set(patterns[i]) & set(numeric)) > len(numeric)]
+    if not sound or 4 * len(sound) < len(content) - 40:
         raise Unusable("it holds no table of numbers")
+    # Further up, a line like "Rate,250.0" is no damaged sample.
+    start = max((index for index in content if index < sound[0] and index not in samples), default=-1)
+    samples = [index for index in samples if index > start]
     header_line, header, units = _find_header(head[: samples[0]], delimiter, numeric, table)
     first_line = samples[0] if header is None else header_line + 1 + bool(units)
     preamble = "".join(head[: first_line if header is None else header_line])

@@ -11,7 +11,7 @@ Rewriter = Callable[[str], str]
 
 MONITOR_TIME = re.compile(r"^\s*\[?\d\d:\d\d:\d\d[.:]\d{3}(?: ->|\]) ?")
 NAMED_VALUE = re.compile(r">?([A-Za-z_][\w.-]*(?: \w+)?)\s*[:=]\s*(-?\d[\d.]*|nan)[,;\s]*", re.I)
-OSC_ROW = re.compile(r"\s*([\d.]+),\s*(\w*/[\w/]+),?(.*)")
+OSC_ROW = re.compile(r"\s*([\d.e+]+),\s*(\w*/[\w/]+),?(.*)")
 EMOTIV_LABELS = re.compile(r"\blabels:([^,\n]+)")
 MUSE_PLAYER = "MusePlayer"
 
@@ -28,6 +28,13 @@ def _serial_line(line: str, names: list[str]) -> str:
     return ",".join(values.get(name, "nan") for name in names) + "\n" * line.endswith("\n")
 
 
+def _osc_row(line: str) -> re.Match[str] | None:
+    """Also as a spreadsheet saves it again."""
+    if ";" in line or "\t" in line:
+        line = re.sub("[;\t]", ",", line.replace(",", "."))
+    return OSC_ROW.match(line.replace('"', ""))
+
+
 class _MusePlayerLines:
     """Keeps the EEG rows. A marker row labels the next of them."""
 
@@ -35,7 +42,7 @@ class _MusePlayerLines:
         self._marker = ""
 
     def __call__(self, line: str) -> str:
-        if not (row := OSC_ROW.match(line)):
+        if not (row := _osc_row(line)):
             return "\n"
         if "marker" in row[2].lower():
             self._marker = row[2].rpartition("/")[2] if row[2][-1].isdigit() else row[3].strip().split(",")[0]
@@ -47,7 +54,7 @@ class _MusePlayerLines:
 
 def table_in(head: list[str]) -> tuple[Layout, Callable[[], Rewriter]]:
     """The layout of a file's first lines, and a way to get a new rewriter for a pass over them all."""
-    if any((row := OSC_ROW.match(line)) and row[2].endswith("/eeg") for line in head):
+    if any((row := _osc_row(line)) and row[2].endswith("/eeg") for line in head):
         layout = find_layout(list(map(_MusePlayerLines(), head)))
         header = ["timestamps", "TP9", "AF7", "AF8", "TP10", "Marker"]
         return replace(layout, header=header, preamble=MUSE_PLAYER), _MusePlayerLines
@@ -57,7 +64,7 @@ def table_in(head: list[str]) -> tuple[Layout, Callable[[], Rewriter]]:
     is_serial = bool(names) or 2 * sum(bool(MONITOR_TIME.match(line)) for line in later) > len(later)
     rewrite: Rewriter = (lambda line: _serial_line(line, names)) if is_serial else str
     layout = find_layout(list(map(rewrite, head)))
-    labels = EMOTIV_LABELS.search(head[0]) if head else None  # the title line of Emotiv's older programs
+    labels = EMOTIV_LABELS.search(layout.preamble)  # the title line of Emotiv's older programs
     if labels and len(labels[1].split()) >= len(layout.numeric):
-        layout = replace(layout, header=labels[1].split(), preamble=head[0])
+        layout = replace(layout, header=labels[1].split())
     return replace(layout, header=names) if names else layout, lambda: rewrite

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from eegedge.data.readers.text_dialects import Dialect
-from eegedge.data.readers.text_layout import COMMENT_MARKS, Layout, number, split_cells
+from eegedge.data.readers.text_layout import COMMENT_MARKS, MISSING_CELLS, Layout, number, split_cells
 from eegedge.data.recording import Event
 from eegedge.errors import EegEdgeError
 
@@ -88,7 +88,7 @@ class RowParser:
 
     def _awkward_row(self, row: list[str], line_number: int, batch: Batch) -> list[float] | None:
         cells = [row[column].strip(" \x1a\0") if column < len(row) else "" for column in self._columns]
-        if not any(cell.strip(" \x1a\0") for cell in row) or row[0].lstrip().startswith(COMMENT_MARKS):
+        if not any(cell.strip(" \x1a\0") for cell in row) or _is_comment(row[0]):
             return None
         if self._layout.delimiter.join(row).strip() in self._banner:
             batch.gaps.append(batch.stop)  # the board has started again
@@ -110,6 +110,10 @@ class RowParser:
             raise EegEdgeError(
                 f"line {line_number} has text where samples belong ({shown}); mend or delete it"
             ) from None
+
+
+def _is_comment(first_cell: str) -> bool:
+    return first_cell.lstrip().startswith(COMMENT_MARKS) and first_cell.strip().lower() not in MISSING_CELLS
 
 
 def _decimals(cell: str) -> int:
