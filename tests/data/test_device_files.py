@@ -70,6 +70,14 @@ def test_brainflow_boards_by_their_counters_and_clocks():
     assert (muse.sfreq, muse.gaps) == (256, (1200,))
 
 
+def test_bursts_with_even_steps_inside_give_no_false_rate(caplog):
+    index = np.arange(2400)
+    assert (
+        read_recording(brainflow(24, 8, index % 256, index // 120 * 0.48 + index % 120 * 1e-5)).sfreq == 250
+    )
+    assert not caplog.text
+
+
 def test_the_counter_can_be_turned_off():
     source = brainflow(24, 8, np.delete(np.arange(901), 500) % 256, np.arange(900) // 50 / 5)
     assert [read_recording(source, counter=counter).gaps for counter in (True, False)] == [(500,), ()]

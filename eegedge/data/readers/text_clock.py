@@ -39,6 +39,8 @@ def typical_step(layout: Layout, column: int) -> float | None:
     steps = np.diff(stamps)
     # Steady steps are the better guide when a long gap falls among the first rows.
     steady = np.median(steps) > 0 and np.mean(np.abs(steps / np.median(steps) - 1) < 0.3) > 0.8
+    # Within bursts they are steady too, but then the many pauses add up.
+    steady = steady and np.sort(steps)[: max(1, len(steps) - 2)].mean() < 1.5 * np.median(steps)
     return float(np.median(steps if steady else spans))
 
 

@@ -64,7 +64,9 @@ def table_in(head: list[str]) -> tuple[Layout, Callable[[], Rewriter]]:
     is_serial = bool(names) or 2 * sum(bool(MONITOR_TIME.match(line)) for line in later) > len(later)
     rewrite: Rewriter = (lambda line: _serial_line(line, names)) if is_serial else str
     layout = find_layout(list(map(rewrite, head)))
-    labels = EMOTIV_LABELS.search(layout.preamble)  # the title line of Emotiv's older programs
+    labels = EMOTIV_LABELS.search(
+        title := "".join(head[: layout.first_line])
+    )  # the title line of Emotiv's older programs
     if labels and len(labels[1].split()) >= len(layout.numeric):
-        layout = replace(layout, header=labels[1].split())
+        layout = replace(layout, header=labels[1].split(), preamble=title)
     return replace(layout, header=names) if names else layout, lambda: rewrite
