@@ -7,9 +7,10 @@ from typing import Any
 EXTRA_OF_PACKAGE = {
     **dict.fromkeys(("torch", "onnx", "sklearn", "matplotlib"), "train"),
     **dict.fromkeys(("mne", "pooch", "pyxdf", "h5py", "scipy", "pymatreader", "mne_bids"), "files"),
-    **dict.fromkeys(("pylsl", "brainflow", "pythonosc", "serial", "pynput"), "live"),
+    **dict.fromkeys(("pylsl", "brainflow", "pythonosc", "serial"), "live"),
     **dict.fromkeys(("dask", "distributed"), "cluster"),
     "moabb": "fetch",
+    "pynput": "keys",
 }
 
 

@@ -34,10 +34,13 @@ def command(
     offset: shared.Offset = None,
     hop: shared.Hop = None,
     gate: shared.Gate = True,
-    smoothing: shared.Smoothing = 0.25,
-    threshold: shared.Threshold = 0.8,
-    dwell: shared.Dwell = 0.5,
-    refractory: shared.Refractory = 1.0,
+    adapt: shared.Adapt = False,
+    smoothing: shared.Smoothing = None,
+    threshold: shared.Threshold = None,
+    dwell: shared.Dwell = None,
+    refractory: shared.Refractory = None,
+    release: shared.Release = None,
+    repeat: shared.Repeat = None,
     plot: shared.Plot = None,
 ) -> None:
     """Measure a model's accuracy on labelled data."""
@@ -49,6 +52,7 @@ def command(
         "offset": offset,
         "label_column": label_column,
         "counter": counter,
+        "adapt": adapt,
     }
     reading |= {"channels": shared.names(channels), "events": shared.event_map(events)}
     if not online:
@@ -60,14 +64,13 @@ def command(
         return
     from eegedge.evaluation.online import evaluate_online
     from eegedge.evaluation.plots import plot_online
-    from eegedge.runtime.commands import CommandRules
 
     image = shared.plot_path(plot, as_json, "online.png")
     report = evaluate_online(
         model,
         data,
         hop=hop,
-        rules=CommandRules(smoothing, threshold, dwell, refractory),
+        rules=shared.rule_changes(smoothing, threshold, dwell, refractory, release, repeat),
         gate=gate,
         **reading,
     )
@@ -102,7 +105,7 @@ def _print_online(report: dict[str, Any]) -> None:
         every, passed = report[key], report[f"{key}_not_withheld"]
         return "" if passed in (None, every) else f"; {passed:.1%} without the withheld ones"
 
-    false, windows = report["false_activations_per_minute"], report["window_accuracy"]
+    switch, windows = report["switch"], report["window_accuracy"]
     lines = [
         (
             f"Accuracy at {report['trained_at_seconds']:g} s",
@@ -123,13 +126,14 @@ def _print_online(report: dict[str, Any]) -> None:
             "Information transfer",
             f"{report['bits_per_minute']:.1f} bits a minute, at {report['seconds_per_trial']:.1f} s a trial",
         ),
-        (
-            "False activations",
-            "no rest in the data"
-            if false is None
-            else f"{false:.1f} a minute, in {report['rest_seconds']:.0f} s of rest",
-        ),
     ]
+    if switch:
+        hits = f"{switch['hits']} of {switch['cues']} cues; {switch['wrong']} wrong, {switch['repeats']} repeated"
+        lines.append(("Intentions caught", hits))
+    false = "no rest in the data"
+    if switch and switch["rest_minutes"]:
+        false = f"{switch['false_per_minute']:.1f} a minute, in {60 * switch['rest_minutes']:.0f} s of rest"
+    lines.append(("False activations", false))
     print_table(lines + ([("Note", report["warning"])] if report["warning"] else []))
     curve = report["accuracy_by_time"]
     points = curve[:: -(-len(curve) // 10) or 1]

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from typer import Argument
 
 from eegedge.cli import options as shared
-from eegedge.cli.printing import accuracy_with_interval, note, print_json, print_table
+from eegedge.cli.printing import accuracy_with_interval, describe_rules, note, print_json, print_table
 from eegedge.text import counted, listing
 
 
@@ -83,7 +83,10 @@ def _print_card(card: Any) -> None:
     caveat = {"test": f"  [{OPTIMISTIC}]"} if card.optimistic else {}
     options = [f"{name} {value}" for name, value in card.options.items()]
     scores = [
-        (f"{part.capitalize()} accuracy", accuracy_with_interval(figures) + caveat.get(part, ""))
+        (
+            f"{part.replace('_', '-').capitalize()} accuracy",
+            accuracy_with_interval(figures) + caveat.get(part, ""),
+        )
         for part, figures in card.accuracy.items()
     ]
     print_table([
@@ -95,9 +98,10 @@ def _print_card(card: Any) -> None:
         ("Events", listing(f"{event}={name}" for event, name in card.events.items())),
         ("Filter", listing(filters + ([f"notch at {card.notch:g} Hz"] if card.notch else []))),
         ("Scaling", "standardised, inside the graph" if card.scaling else "none"),
+        ("Commands", describe_rules(card.command_rules)),
         ("Temperature", f"{card.temperature:.2f}, inside the graph"),
         *scores,
-        ("Epoch chosen by", card.selection),
+        ("Chosen by", card.selection),
         ("Card version", card.format_version),
         ("Notes", card.notes or "none"),
     ])  # fmt: skip

@@ -36,10 +36,20 @@ Plot = Annotated[
 ]
 Duration = Annotated[float | None, Option(metavar="S", min=0.001, help="Stop after this many seconds.")]
 
-Smoothing = Annotated[float, Option(metavar="S", help="The time constant for averaging probabilities.")]
-Threshold = Annotated[float, Option(metavar="P", help="The probability that a command needs.")]
-Dwell = Annotated[float, Option(metavar="S", help="How long a class must stay above the threshold.")]
-Refractory = Annotated[float, Option(metavar="S", help="The pause after a command.")]
+# Each command rule is by default the model's own; `eegedge inspect MODEL` shows them.
+Smoothing = Annotated[
+    float | None, Option(metavar="S", help="The time constant for averaging probabilities.")
+]
+Threshold = Annotated[float | None, Option(metavar="P", help="The probability that a command needs.")]
+Dwell = Annotated[float | None, Option(metavar="S", help="How long a class must stay above the threshold.")]
+Refractory = Annotated[float | None, Option(metavar="S", help="The pause after a command.")]
+Release = Annotated[
+    float | None, Option(metavar="P", help="A class fires again after it has fallen below this.")
+]
+Repeat = Annotated[
+    bool | None, Option("--repeat/--no-repeat", help="Fire again and again while a class is held.")
+]
+Adapt = Annotated[bool, Option("--adapt", help="Follow slow drift, as on a new day. It needs no labels.")]
 
 Wait = Annotated[float, Option(metavar="S", min=0, help="How long to wait for a live source to appear.")]
 Baud = Annotated[int, Option(metavar="N", min=1, help="For serial:PORT.")]
@@ -70,6 +80,13 @@ def board_parameters(*values: str | int | None) -> dict[str, str | int]:
     """From the BrainFlow options, in the order above."""
     keys = ("serial_port", "mac_address", "serial_number", "ip_address", "ip_port", "file", "master_board")
     return {key: value for key, value in zip(keys, values, strict=True) if value is not None}
+
+
+def rule_changes(*values: float | bool | None) -> dict[str, float | bool | None]:
+    """From the options for the command rules, in the order above."""
+    return dict(
+        zip(("smoothing", "threshold", "dwell", "refractory", "release", "repeat"), values, strict=True)
+    )
 
 
 def parse_speed(text: str) -> float:

@@ -33,12 +33,27 @@ def accuracy_with_interval(scores: dict[str, Any]) -> str:
     return f"{scores['accuracy']:.1%} (95% interval {low:.1%} to {high:.1%}, {scores['trials']} trials)"
 
 
+def describe_rules(rules: Any) -> str:
+    again = (
+        "repeating while held" if rules.release is None else f"again after falling below {rules.release:.2f}"
+    )
+    return (
+        f"threshold {rules.threshold:.2f}, dwell {rules.dwell:g} s, smoothing {rules.smoothing:g} s, {again}"
+    )
+
+
 def print_scores(title: str, scores: dict[str, Any], warning: str | None = None) -> None:
     say(f"{title} accuracy: {accuracy_with_interval(scores)}" + (f"  [{warning}]" if warning else ""))
     classical = (
         f", band power/CSP + LDA {scores['classical_accuracy']:.1%}" if "classical_accuracy" in scores else ""
     )
     say(f"  kappa {scores['kappa']:.2f}, chance {scores['chance']:.1%}{classical}")
+    if scores.get("uneven"):
+        low, high = scores["balanced_interval"]
+        auc = f", AUC {scores['auc']:.2f}" if "auc" in scores else ""
+        say(
+            f"  uneven classes: balanced accuracy {scores['balanced_accuracy']:.1%} ({low:.1%} to {high:.1%}){auc}"
+        )
     if len(scores["subjects"]) > 1:
         print_table(
             [
@@ -55,7 +70,7 @@ def warn_if_at_chance(scores: dict[str, Any]) -> None:
     if scores["trials"] < FEWEST_TELLING_TRIALS:
         note(
             f"Warning: on {scores['trials']} trials, this is no better than chance could be. "
-            "For a firmer figure, train with --cv kfold, or record more."
+            "For a firmer figure, train with --auto, or record more."
         )
     else:
         note("Warning: this is no better than chance. Check the labels, channels and offset, or record more.")
@@ -95,6 +110,6 @@ def progress_bar(unit: str) -> Iterator[Callable[[str, int, int, str], None]]:
         def update(name: str, done: int, total: int, detail: str) -> None:
             if name not in tasks:
                 tasks[name] = bars.add_task(printable(name), total=total, completed=done, detail=detail)
-            bars.update(tasks[name], completed=done, detail=detail)
+            bars.update(tasks[name], total=total, completed=done, detail=detail)
 
         yield update

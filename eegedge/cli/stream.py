@@ -38,15 +38,21 @@ def command(
     ] = False,
     markers: Annotated[str | None, Option(metavar="NAME", help="The LSL stream with the cues.")] = None,
     gate: shared.Gate = True,
-    smoothing: shared.Smoothing = 0.25,
-    threshold: shared.Threshold = 0.8,
-    dwell: shared.Dwell = 0.5,
-    refractory: shared.Refractory = 1.0,
+    adapt: shared.Adapt = False,
+    smoothing: shared.Smoothing = None,
+    threshold: shared.Threshold = None,
+    dwell: shared.Dwell = None,
+    refractory: shared.Refractory = None,
+    release: shared.Release = None,
+    repeat: shared.Repeat = None,
     lsl_out: Annotated[
         str | None, Option(metavar="NAME", help="Publish probabilities and commands on LSL.")
     ] = None,
     osc: Annotated[
         list[str] | None, Option(metavar="HOST:PORT", help="Send decisions by OSC; may be repeated.")
+    ] = None,
+    key: Annotated[
+        list[str] | None, Option(metavar="CLASS=KEY", help="Press a key, like go=space; may be repeated.")
     ] = None,
     monitor: Annotated[bool, Option("--monitor", help="Serve a live page on 127.0.0.1.")] = False,
     monitor_port: Annotated[
@@ -71,21 +77,20 @@ def command(
     from eegedge.live import decisions, outputs
     from eegedge.live.session import drain
     from eegedge.live.streaming import source_title
-    from eegedge.runtime.commands import CommandRules
 
     board = shared.board_parameters(
         serial_port, mac_address, serial_number, ip_address, ip_port, board_file, master_board
     )
     with decisions.stream(
-        source, model, hop=hop, backend=backend, gate=gate, duration=duration, trigger=trigger,
-        rules=CommandRules(smoothing, threshold, dwell, refractory),
+        source, model, hop=hop, backend=backend, gate=gate, adapt=adapt, duration=duration, trigger=trigger,
+        rules=shared.rule_changes(smoothing, threshold, dwell, refractory, release, repeat),
         speed=shared.parse_speed(speed or ("1" if sys.stdout.isatty() or monitor else "max")),
         sfreq=sfreq, unit=unit, stream=stream, channels=channels, events=events, markers=markers,
         save=save, max_lag=max_lag, wait=wait, board=board, baud=baud, label_column=label_column,
         counter=counter,
     ) as lines:  # fmt: skip
         card, name = lines.classifier.card, source_title(source)
-        introduce(lines.classifier, name)
+        introduce(lines.classifier, name, lines.rules)
         if sys.stdout.isatty() and not as_json:
             from eegedge.live.outputs.terminal import TerminalView
 
@@ -96,6 +101,8 @@ def command(
             lines.send_to(outputs.OscOutput(address), may_block=True)
         if lsl_out:
             lines.send_to(outputs.LslOutput(lsl_out, card.classes), may_block=True)
+        if key:
+            lines.send_to(outputs.KeyOutput(key, card), may_block=True)
         if monitor:
             from eegedge.live.outputs.monitor import Monitor
 

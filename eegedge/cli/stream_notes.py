@@ -2,14 +2,15 @@
 
 from typing import Any
 
-from eegedge.cli.printing import note
+from eegedge.cli.printing import describe_rules, note
 from eegedge.runtime.card import OPTIMISTIC, Card
 from eegedge.runtime.classifier import StreamClassifier
+from eegedge.runtime.commands import CommandRules
 from eegedge.runtime.model_files import PACKAGED_MODEL
 from eegedge.text import counted, listing
 
 
-def introduce(classifier: StreamClassifier, source: str) -> None:
+def introduce(classifier: StreamClassifier, source: str, rules: CommandRules | None = None) -> None:
     card = classifier.card
     origin = "the packaged model" if classifier.path.parent == PACKAGED_MODEL else classifier.path
     note(
@@ -22,6 +23,11 @@ def introduce(classifier: StreamClassifier, source: str) -> None:
         note(f"This model's test accuracy is {OPTIMISTIC}.")
     if classifier.backend == "native" and classifier.hop % card.stride:
         note(f"A hop that is a multiple of {card.stride} would be faster.")
+    note(f"Commands: {describe_rules(rules or card.command_rules)}.")
+    if classifier.adapter and card.rest_class:
+        note("Adapting to the level at rest, so begin with some seconds of rest.")
+    elif classifier.adapter:
+        note("Adapting, on the assumption that the classes come as often as they did in training.")
     note(f"Source: {source}.")
 
 

@@ -4,7 +4,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from eegedge.cli import options as shared
-from eegedge.cli.printing import print_json, print_scores, progress_bar, say, warn_if_at_chance
+from eegedge.cli.printing import print_json, progress_bar
+from eegedge.cli.train_report import report
 from eegedge.errors import EegEdgeError, UsageError, require
 
 Number = float | None
@@ -17,12 +18,18 @@ def command(
         list[str] | None, Argument(help="Files or folders. [default: ./data, or else the simulator]")
     ] = None,
     test: Annotated[list[Path] | None, Option(metavar="DATA", help="Test data; may be repeated.")] = None,
+    auto: Annotated[
+        bool, Option("--auto", help="Find the band, window, model and command rules by cross-validation.")
+    ] = False,
+    false_per_minute: Annotated[
+        Number, Option(metavar="N", help="For --auto with a rest class: false commands allowed. [default: 1]")
+    ] = None,
     model: Annotated[
         Text,
         Option(
             metavar="NAME",
             help="streamnet (default), eegnet, deepconvnet, shallowconvnet, cnn2, cnn4, cnn5, cnn5-fc2, "
-            "resnet or crnn.",
+            "resnet, crnn; or filterbank or waveform, which imply --auto.",
         ),
     ] = None,
     activation: Annotated[Text, Option(metavar="relu|leaky-relu|elu")] = None,
@@ -101,12 +108,16 @@ def command(
     """Train a network on labelled trials or recordings."""
     ours = ("data", "test", "out", "resume", "subject_weight", "as_json")
     settings = {name: value for name, value in locals().items() if name not in (*ours, "ours")}
+    settings["auto"] = auto or None
     settings["counter"] = None if counter else False  # so that --resume keeps the run's own
     settings["subject_weights"] = _shares(subject_weight)
     require("torch")
     from eegedge.training import run as library
 
-    with progress_bar("epoch") as update:
+    with progress_bar("step" if auto else "epoch") as update:
+
+        def step(done: int, total: int, what: str) -> None:
+            update("auto", done, total, what)
 
         def watch(name: str, progress: Any) -> None:
             row = progress.history[-1]
@@ -118,14 +129,14 @@ def command(
         try:
             if resume:
                 named = Path(data[0]) if data and (Path(data[0]) / "settings.json").is_file() else None
-                run = library.resume(out or named, watcher=watch, **settings)
+                run = library.resume(out or named, watcher=watch, on_step=step, **settings)
             else:
-                run = library.train(data, test, out=out, watcher=watch, **settings)
+                run = library.train(data, test, out=out, watcher=watch, on_step=step, **settings)
         except KeyboardInterrupt:
             raise EegEdgeError(
                 f"interrupted; go on with: eegedge train --resume{f' --out {out}' if out else ''}"
             ) from None
-    print_json(run.metrics | {"run": str(run.path)}) if as_json else _report(run.path, run.metrics)
+    print_json(run.metrics | {"run": str(run.path)}) if as_json else report(run.path, run.metrics)
 
 
 def _shares(items: list[str] | None) -> dict[str, float] | None:
@@ -133,20 +144,3 @@ def _shares(items: list[str] | None) -> dict[str, float] | None:
         return {item.rpartition("=")[0]: float(item.rpartition("=")[2]) for item in items} if items else None
     except ValueError:
         raise UsageError("--subject-weight takes NAME=SHARE, like 4=0.5") from None
-
-
-def _report(path: Path, metrics: dict[str, Any]) -> None:
-    say(
-        f"{metrics['network']}: {metrics['parameters']:,} parameters, {metrics['training_trials']} trials, "
-        f"epoch {metrics['best_epoch']} of {metrics['epochs']}, {metrics['seconds']:.1f} s on "
-        f"{metrics['device']}"
-    )
-    titles = {"validation": "Validation", "cross_validation": "Cross-validated", "test": "Test"}
-    parts = [part for part in titles if part in metrics]
-    for part in parts:
-        print_scores(titles[part], metrics[part], metrics["warning"] if part == "test" else None)
-    if metrics["notes"]:
-        say(metrics["notes"])
-    if parts:
-        warn_if_at_chance(metrics[parts[-1]])
-    say(f"Saved in {path}. Next: eegedge export {path}")

@@ -69,12 +69,14 @@ def filter_recording(recording: Recording, sections: Sections) -> Recording:
     return replace(recording, data=np.concatenate(parts, axis=1))
 
 
-def _rest_starts(cues: list[tuple[int, str, int]], offset: int, window: int, step: int) -> list[int]:
-    """Windows in the pauses between trials, about as many as there are trials in a class."""
+def _rest_starts(
+    cues: list[tuple[int, str, int]], offset: int, window: int, step: int, every: bool
+) -> list[int]:
+    """Windows in the pauses between trials: `every` one, or about as many as there are trials in a class."""
     starts: list[int] = []
     for (cue, _, duration), (following, _, _) in pairwise(cues):
         starts += range(cue + max(duration, offset + window) + max(offset, 0), following - window + 1, step)
-    wanted = max(Counter(name for _, name, _ in cues).values())
+    wanted = len(starts) if every else max(Counter(name for _, name, _ in cues).values())
     picks = np.unique(np.linspace(0, len(starts) - 1, min(wanted, len(starts))).round().astype(int))
     return [starts[index] for index in picks]
 
@@ -91,6 +93,7 @@ def cut_trials(
     subject: str = "1",
     session: str = "1",
     whole_blocks: bool = True,
+    all_rest: bool = False,
 ) -> Trials:
     """One trial a cue: `window` samples from `offset` after it, and `margin` more on either side.
 
@@ -114,7 +117,10 @@ def cut_trials(
     ]
     names = list(dict.fromkeys([*classes, *events.values(), *([rest] if rest else [])]))
     if rest and all(name != rest for _, name, _ in starts):
-        starts += [(start, rest, start) for start in _rest_starts(cues, offset, window, window + 2 * margin)]
+        starts += [
+            (start, rest, start)
+            for start in _rest_starts(cues, offset, window, window + 2 * margin, all_rest)
+        ]
     length = recording.data.shape[1]
     missing = np.flatnonzero(np.isnan(recording.data).any(axis=0))
     edges = np.unique(np.concatenate([[0, length], recording.gaps, missing, missing + 1])).astype(int)

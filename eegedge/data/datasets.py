@@ -146,7 +146,12 @@ def labelled_for(trials: Trials, spec: InputSpec, pick: bool = False) -> Trials:
 
 
 def trials_of(
-    opened: Recording | Trials, spec: InputSpec, name: str, margin: int = 0, pick: bool = False
+    opened: Recording | Trials,
+    spec: InputSpec,
+    name: str,
+    margin: int = 0,
+    pick: bool = False,
+    all_rest: bool = False,
 ) -> tuple[Trials, int]:
     """Filtered trials with up to `margin` samples on either side of the window, and the window's start."""
     if isinstance(opened, Recording):
@@ -154,7 +159,7 @@ def trials_of(
         trials = cut_trials(
             filter_recording(opened, spec.sections), spec.events, spec.offset, spec.window,
             margin=margin, rest=spec.rest, classes=spec.classes, subject=subject, session=name,
-            whole_blocks=not spec.legacy,
+            whole_blocks=not spec.legacy, all_rest=all_rest,
         )  # fmt: skip
         return trials, margin
     if (opened.labels < 0).any():
@@ -167,10 +172,19 @@ def trials_of(
     return trials.cropped(start - before, before + spec.window + margin), before
 
 
-def _person(source: Any, name: str) -> str:
+def person_of_source(source: Any, name: str) -> str:
     """A folder like `S01` names the person where the file does not."""
     folder = Path(source).parent.name if isinstance(source, Found) else ""
-    return folder if SUBJECT.fullmatch(folder) and not SUBJECT.search(name) else person_of(name)
+    return folder if SUBJECT.fullmatch(folder) and not SUBJECT.search(name) else person_of(subject_of(name))
+
+
+def person_in(trials: Trials, source: Any, name: str, sources: int) -> Trials:
+    """Where a file states neither, its name gives the subject, and it is a day of its own."""
+    if (trials.subjects == subject_of(name)).all():
+        trials = replace(trials, subjects=np.full(len(trials), person_of_source(source, name)))
+    if sources > 1 and (trials.sessions == "1").all():
+        trials = replace(trials, sessions=np.full(len(trials), name))
+    return trials
 
 
 def load_trials(
@@ -180,6 +194,7 @@ def load_trials(
     picks: Sequence[str] | None = None,
     margin: int = 0,
     pick: bool = False,
+    all_rest: bool = False,
 ) -> tuple[Trials, int]:
     """The trials of several sources, joined, and where the window starts in them."""
 
@@ -187,10 +202,9 @@ def load_trials(
         opened, mark = with_mark(open_for(source, spec, options or ReadOptions(), picks))
         warn_if_trained_on(name, mark, spec.trained_on)
         trials, start = trials_of(
-            opened if isinstance(opened, Trials) else opened.load(), spec, name, margin, pick
+            opened if isinstance(opened, Trials) else opened.load(), spec, name, margin, pick, all_rest
         )
-        if not spec.legacy and (trials.subjects == subject_of(name)).all():
-            trials = replace(trials, subjects=np.full(len(trials), _person(source, subject_of(name))))
+        trials = trials if spec.legacy else person_in(trials, source, name, len(sources))
         return replace(trials, marks=(mark,) if mark else (), sources=(name,)), start
 
     parts = list(usable(sources, read))

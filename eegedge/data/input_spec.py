@@ -22,3 +22,4 @@ class InputSpec:
     trained_on: tuple[str, ...] = ()
     legacy: bool = False
     """Cut and group trials as the first release did, so that what it left unfinished can go on."""
+    baseline: int = 0

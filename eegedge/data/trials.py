@@ -71,6 +71,12 @@ class Trials:
     def __len__(self) -> int:
         return len(self.data)
 
+    @property
+    def new_day(self) -> np.ndarray:
+        """Whether each trial is of another subject or session than the one before it."""
+        same = (self.subjects[1:] == self.subjects[:-1]) & (self.sessions[1:] == self.sessions[:-1])
+        return np.concatenate([[True], ~same])[: len(self)]
+
     def take(self, index: np.ndarray) -> "Trials":
         per_trial = ("data", "labels", "subjects", "sessions", "positions")
         blocks = None if self.blocks is None else self.blocks[index]

@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 
 from eegedge.data.trials import Trials
+from eegedge.runtime.adaptation import REST_QUANTILE, Levels
 
 Z_95 = 1.959964
+UNEVEN = 1.5  # times as many trials in one class as in another
 TEMPERATURE_SPREAD = 0.5  # of its logarithm, before any trial is seen
 
 
-def wilson_interval(correct: int, total: int) -> list[float]:
+def wilson_interval(correct: float, total: float) -> list[float]:
     """The 95% interval of a proportion (Wilson 1927)."""
     share, spread = correct / total, Z_95**2 / total
     half = Z_95 * math.sqrt(share * (1 - share) / total + spread / (4 * total))
-    return [min(1.0, max(0.0, (share + spread / 2 + sign * half) / (1 + spread))) for sign in (-1, 1)]
+    return [float(min(1, max(0, (share + spread / 2 + sign * half) / (1 + spread)))) for sign in (-1, 1)]
 
 
 def cohen_kappa(confusion: np.ndarray) -> float:
@@ -37,10 +39,37 @@ def _summary(labels: np.ndarray, predictions: np.ndarray, classes: int) -> dict[
     }
 
 
-def score(trials: Trials, predictions: np.ndarray) -> dict[str, Any]:
-    """The confusion matrix has a row for each true class."""
+def area_under_curve(scores: np.ndarray, positive: np.ndarray) -> float:
+    """The chance that a positive scores above a negative, with ties for half."""
+    others = np.sort(scores[~positive])
+    below = sum(np.searchsorted(others, scores[positive], side).sum() for side in ("left", "right"))  # type: ignore[call-overload]
+    return float(below / 2 / len(others) / positive.sum())
+
+
+def _balanced(confusion: np.ndarray) -> dict[str, Any]:
+    """The mean of the classes' accuracies. Its interval is Wilson's, for as many trials as are as telling."""
+    totals = confusion.sum(1)
+    present = totals > 0
+    mean = float((confusion.diagonal()[present] / totals[present]).mean())
+    effective = present.sum() ** 2 / (1 / totals[present]).sum()
+    return {
+        "balanced_accuracy": mean,
+        "balanced_interval": wilson_interval(mean * effective, effective),
+        "balanced_chance": 1 / int(present.sum()),
+        "uneven": bool(totals.max() > UNEVEN * totals[present].min() + 1),
+    }
+
+
+def score(trials: Trials, predictions: np.ndarray, probabilities: np.ndarray | None = None) -> dict[str, Any]:
+    """The confusion matrix has a row for each true class. `auc` is the mean of each class against the rest."""
     result = _summary(trials.labels, predictions, len(trials.classes))
-    result["above_chance"] = result["interval"][0] > result["chance"]
+    result |= _balanced(np.array(result["confusion"]))
+    kind = "balanced_" if result["uneven"] else ""
+    result["above_chance"] = bool(result[f"{kind}interval"][0] > result[f"{kind}chance"])
+    if probabilities is not None and len(present := np.unique(trials.labels)) > 1:
+        result["auc"] = float(
+            np.mean([area_under_curve(probabilities[:, c], trials.labels == c) for c in present])
+        )
     result["subjects"] = {
         subject: _summary(trials.labels[own], predictions[own], len(trials.classes))
         for subject in np.unique(trials.subjects).tolist()
@@ -80,3 +109,20 @@ def bits_per_decision(accuracy: float, classes: int) -> float:
         return 0.0
     wrong = (1 - accuracy) * math.log2((1 - accuracy) / (classes - 1)) if accuracy < 1 else 0.0
     return math.log2(classes) + accuracy * math.log2(accuracy) + wrong
+
+
+def for_card(scores: dict[str, Any]) -> dict[str, Any]:
+    kept = ("accuracy", "interval", "trials", "chance", "above_chance")
+    return {key: scores[key] for key in (*kept, *(["balanced_accuracy"] if scores["uneven"] else []))}
+
+
+def levels_of(logits: np.ndarray, labels: np.ndarray, rest: int | None) -> Levels:
+    """What adaptation holds a model to, from its logits on windows that it was not fitted to."""
+    if rest is None or not (labels == rest).any():
+        values = logits - logits.mean(axis=1, keepdims=True)
+        level = values.mean(axis=0)
+    else:
+        values = (logits - logits[:, [rest]])[labels == rest]
+        level = np.quantile(values, REST_QUANTILE, axis=0)
+    low, high = np.quantile(values, [0.25, 0.75], axis=0)
+    return Levels(tuple(level.tolist()), tuple(((high - low) / 1.35).tolist()))

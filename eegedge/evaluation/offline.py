@@ -37,23 +37,28 @@ def evaluate(
     offset: float | None = None,
     label_column: str | None = None,
     counter: bool = True,
+    adapt: bool = False,
 ) -> dict[str, Any]:
     """Score a run, bundle or model file on trials, or on the cued windows of continuous recordings.
 
     Every trial counts towards `accuracy`; `withheld` says how many the live gate would leave unlabelled.
     """
-    classifier = StreamClassifier(model, backend=backend, prefiltered=True)
+    classifier = StreamClassifier(model, backend=backend, prefiltered=True, adapt=adapt)
     reading = ReadOptions(sfreq, unit, stream, label_column=label_column, counter=counter)
     card, sources = classifier.card, evaluation_sources(data, reading)
     if not sources:
         raise EegEdgeError("there is no data to evaluate on; name a file or a folder")
     spec = spec_for_evaluation(card, events, offset)
     trials, _ = load_trials(sources, spec, reading, channels, pick=bool(events))
-    decisions = [classifier.classify_trial(trial) for trial in trials.data]
+    decisions = []
+    for trial, new_day in zip(trials.data, trials.new_day, strict=True):
+        if new_day:
+            classifier.forget_drift()
+        decisions.append(classifier.classify_trial(trial))
     probabilities = np.array([decision.probabilities for decision in decisions])
     predictions = probabilities.argmax(axis=1)
     right, labelled = predictions == trials.labels, np.array([d.label is not None for d in decisions])
-    return metrics.score(trials, predictions) | {
+    return metrics.score(trials, predictions, probabilities) | {
         "classes": list(card.classes),
         "withheld": sum(decision.label is None for decision in decisions),
         "accuracy_not_withheld": float(np.mean(right[labelled])) if labelled.any() else None,

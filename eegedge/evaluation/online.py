@@ -20,6 +20,7 @@ from eegedge.errors import EegEdgeError
 from eegedge.evaluation import metrics
 from eegedge.evaluation.agreement import Agreement
 from eegedge.evaluation.offline import spec_for_evaluation
+from eegedge.evaluation.switch import Intentions, Scores, switch_report
 from eegedge.runtime.card import OPTIMISTIC
 from eegedge.runtime.classifier import StreamClassifier
 from eegedge.runtime.commands import CommandRules
@@ -58,11 +59,15 @@ def _replay_trials(
     """The window slides for the accuracy over time. As in `stream`, only the trained one can fire."""
     length, replays, pipeline = trials.data.shape[2], [], DecisionPipeline(classifier, rules)
     start = window_start(length, spec, trials.cue_offset)
-    for data, label in zip(trials.data, trials.labels, strict=True):
+    adapter = classifier.adapter
+    for data, label, new_day in zip(trials.data, trials.labels, trials.new_day, strict=True):
         truth = spec.classes[label] if label >= 0 else None
-        classifier.reset()
-        outcomes = {decision.sample: Outcome(decision, truth, None) for decision in classifier.push(data)}
-        classifier.reset()
+        if new_day:
+            classifier.forget_drift()
+        classifier.engine.restart(0)
+        slid = classifier.engine.push(data)
+        outcomes = {d.sample: Outcome(adapter.corrected(d) if adapter else d, truth, None) for d in slid}
+        classifier.engine.restart(0)
         outcomes[start + spec.window] = pipeline.trial(data[:, : start + spec.window], truth)
         cues = [Cue(start - spec.offset, length, truth)] if truth else []
         replays.append(Replay(False, [outcomes[sample] for sample in sorted(outcomes)], cues))
@@ -74,7 +79,7 @@ def evaluate_online(
     data: Any,
     *,
     hop: int | None = None,
-    rules: CommandRules | None = None,
+    rules: CommandRules | Mapping[str, Any] | None = None,
     gate: bool = True,
     backend: str = "auto",
     sfreq: float | None = None,
@@ -85,9 +90,11 @@ def evaluate_online(
     offset: float | None = None,
     label_column: str | None = None,
     counter: bool = True,
+    adapt: bool = False,
 ) -> dict[str, Any]:
     """Replay `data` with a sliding window. docs/evaluation.md defines each figure of the report."""
-    classifier, rules = StreamClassifier(model, hop, backend, gate), rules or CommandRules()
+    classifier = StreamClassifier(model, hop, backend, gate, adapt=adapt)
+    used = rules if isinstance(rules, CommandRules) else classifier.card.command_rules.changed(**rules or {})
     spec, reading = (
         spec_for_evaluation(classifier.card, events, offset),
         ReadOptions(sfreq, unit, stream, label_column=label_column, counter=counter),
@@ -98,15 +105,32 @@ def evaluate_online(
         opened, mark = with_mark(open_for(source, spec, reading, channels))
         seen.append(warn_if_trained_on(name, mark, spec.trained_on))
         if isinstance(opened, Trials):
-            return _replay_trials(labelled_for(opened, spec, pick=bool(events)), spec, classifier, rules)
-        return [_replay_stream(opened, DecisionPipeline(classifier, rules, events=dict(spec.events)))]
+            return _replay_trials(labelled_for(opened, spec, pick=bool(events)), spec, classifier, used)
+        return [_replay_stream(opened, DecisionPipeline(classifier, used, events=dict(spec.events)))]
 
     replays = [one for several in usable(evaluation_sources(data, reading), replay) for one in several]
     return _report(replays, spec, classifier) | {
-        "rules": vars(rules),
+        "rules": vars(used),
+        "switch": switch_report(
+            [_as_switch(r, classifier) for r in replays if r.continuous and r.outcomes], used, classifier.hop
+        ),
         "backend": classifier.backend,
         "trained_on_this": any(seen),
     }
+
+
+def _as_switch(replay: Replay, classifier: StreamClassifier) -> tuple[Scores, Intentions]:
+    card = classifier.card
+    labelled = [outcome.decision for outcome in replay.outcomes if outcome.decision.label is not None]
+    samples = np.array([decision.sample for decision in labelled], int)
+    shares = np.reshape([decision.probabilities for decision in labelled], (-1, len(card.classes)))
+    fresh = np.diff(samples, prepend=-classifier.hop) != classifier.hop
+    rest = None if card.rest_class is None else card.classes.index(card.rest_class)
+    cues = [
+        (c.start, c.stop, card.classes.index(str(c.label))) for c in replay.cues if c.label != card.rest_class
+    ]
+    starts, stops, labels = np.reshape(sorted(cues), (-1, 3)).T
+    return Scores(samples, shares, fresh, card.sfreq, rest), Intentions(starts, stops, labels, card.sfreq)
 
 
 def _report(replays: list[Replay], spec: InputSpec, classifier: StreamClassifier) -> dict[str, Any]:
@@ -157,7 +181,7 @@ def _report(replays: list[Replay], spec: InputSpec, classifier: StreamClassifier
 
 def _answer_time(cue: Cue, spec: InputSpec) -> int:
     """Until this sample, a window's centre lies in the trial, so its decision answers that cue."""
-    return cue.stop + spec.window // 2
+    return cue.stop + (spec.window - spec.baseline) // 2
 
 
 def _accuracy_by_time(tasks: list[tuple[Replay, Cue]], spec: InputSpec, hop: int) -> list[dict[str, Any]]:
@@ -182,7 +206,9 @@ def _first_correct(tasks: list[tuple[Replay, Cue]], spec: InputSpec, as_command:
     seconds = []
     for replay, cue in tasks:
         # Before the cue offset has passed, a right answer can only be luck.
-        for decision, _, command in replay.between(cue.start + max(spec.offset, 0), _answer_time(cue, spec)):
+        for decision, _, command in replay.between(
+            cue.start + max(spec.offset + spec.baseline, 0), _answer_time(cue, spec)
+        ):
             if (command if as_command else decision.label) == cue.label:
                 seconds.append((decision.sample - cue.start) / spec.sfreq)
                 break

@@ -8,11 +8,35 @@ import numpy as np
 from eegedge.plotting import figure, plain_log_axis
 
 
+def _draw_switch(axes: Any, switch: dict[str, Any]) -> None:
+    curve = switch["curve"]
+    rates, hits = [p["false_per_minute"] for p in curve], [100 * p["hit_rate"] for p in curve]
+    axes.plot(rates, hits, marker=".", label="other thresholds")
+    chosen = (switch["false_per_minute"] or 0, 100 * switch["hit_rate"])
+    axes.plot(*chosen, "o", markersize=9, clip_on=False, label=f"chosen: threshold {switch['threshold']:.2f}")
+    if "budget" in switch:
+        axes.axvline(switch["budget"], color="0.4", linestyle=":", label="budget")
+    axes.set(xlabel="false activations a minute of rest", ylabel="intentions caught (%)", ylim=(0, 102))
+    axes.set_xlim(0, max(2, 1.2 * chosen[0], 1.2 * switch.get("budget", 0), min(10, 1.05 * max(rates))))
+    axes.legend(loc="lower right")
+
+
+def plot_switch(path: Path, switch: dict[str, Any], title: str) -> None:
+    with figure(path, 5.5, 4) as canvas:
+        _draw_switch(canvas.subplots(), switch)
+        canvas.suptitle(title)
+
+
 def plot_online(path: Path, report: dict[str, Any]) -> None:
     curve = report["accuracy_by_time"]
     seconds = [point["seconds"] for point in curve]
-    with figure(path, 9.5, 3.9) as canvas:
-        over_time, delays = canvas.subplots(1, 2, width_ratios=(3, 2))
+    switch = report.get("switch") if (report.get("switch") or {}).get("rest_minutes") else None
+    with figure(path, 13 if switch else 9.5, 3.9) as canvas:
+        over_time, delays, *more = canvas.subplots(
+            1, 2 + bool(switch), width_ratios=(3, 2, 2)[: 2 + bool(switch)]
+        )
+        if switch:
+            _draw_switch(more[0], switch)
         low, high = (100 * np.array([point["interval"] for point in curve])).reshape(-1, 2).T
         over_time.fill_between(seconds, low, high, alpha=0.2, label="95% interval")
         over_time.plot(seconds, [100 * point["accuracy"] for point in curve], marker=".", label="accuracy")
@@ -32,7 +56,7 @@ def plot_online(path: Path, report: dict[str, Any]) -> None:
             xlabel="seconds after the cue", ylabel="trials with a correct one so far (%)", ylim=(0, 102)
         )
         delays.legend(loc="best")
-        rate, false = report["bits_per_minute"], report["false_activations_per_minute"]
+        rate, false = report["bits_per_minute"], switch and switch["false_per_minute"]
         rest = "no rest in the data" if false is None else f"{false:.1f} false activations a minute of rest"
         warning = f"\n{report['warning']}" if report["warning"] else ""
         canvas.suptitle(

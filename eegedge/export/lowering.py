@@ -14,6 +14,7 @@ from eegedge.errors import EegEdgeError
 from eegedge.export.folding import affine, fold
 from eegedge.models.base import AsImage, Log, Network, Square, TimeAverage
 from eegedge.models.crnn import BidirectionalLstm
+from eegedge.models.ensemble import SideBySide
 from eegedge.models.resnet import ResidualBlock
 from eegedge.models.streamnet import FilterBank
 from eegedge.runtime.layers import Activation, Conv, Dense, Layer, Lstm, Pool, Residual, output_shape
@@ -35,6 +36,8 @@ def lower(network: Network) -> list[Layer]:
     shape = network.shape
     mean, std = _values(network.scaling.mean)[:, 0], _values(network.scaling.std)[:, 0]
     body = _lower_modules([*network.features, *network.head], shape.channels, shape.window)
+    if not mean.any() and (std == 1).all():
+        return fold(body, shape.channels, shape.window)
     if np.abs(mean / std).max() < 1:
         return fold([affine(1 / std, -mean / std), *body], shape.channels, shape.window)
     # Folded into float32 weights, a large offset would swamp the signal. Alone, it is subtracted exactly.
@@ -90,6 +93,8 @@ def _lower_module(module: nn.Module, channels: int, length: int) -> Layer:
                 for p in (module.body, module.shortcut)
             )
             return Residual(*map(tuple, paths))
+        case SideBySide():
+            return Residual(tuple(lower(module.first)), tuple(lower(module.second)))
         case BidirectionalLstm():
             inputs, hidden, input_bias, hidden_bias = (
                 np.stack([_values(getattr(module.lstm, f"{name}_l0{way}")) for way in ("", "_reverse")])

@@ -19,6 +19,7 @@ from eegedge.errors import EegEdgeError, UsageError, check_choice, first_line
 from eegedge.models import build_network
 from eegedge.models.base import ACTIVATIONS, AsImage, Network
 from eegedge.runtime.card import MAX_WINDOW, Card
+from eegedge.runtime.commands import USUAL_RELEASE, CommandRules
 from eegedge.runtime.model_files import RUN_METRICS, WEIGHTS, write_weights
 from eegedge.signal.quality import QualityLimits
 from eegedge.training import run_folder
@@ -231,7 +232,7 @@ def import_checkpoint(
     card = Card(
         name, channel_names, rate, length, class_names, QualityLimits.unfitted(channel_count, rate), options,
         stride=network.stride, parameters=network.parameter_count, selection="unknown",
-        notes=f"Imported from {path.name}; accuracy not measured.",
+        rules=CommandRules(release=USUAL_RELEASE), notes=f"Imported from {path.name}; accuracy not measured.",
     )  # fmt: skip
     return _write_run(identified(card, weights), weights, path, out)
 

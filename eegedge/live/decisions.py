@@ -76,7 +76,8 @@ def stream(
     hop: int | None = None,
     backend: str = "auto",
     gate: bool = True,
-    rules: CommandRules | None = None,
+    adapt: bool = False,
+    rules: CommandRules | Mapping[str, Any] | None = None,
     duration: float | None = None,
     speed: float = math.inf,
     trigger: bool = False,
@@ -99,6 +100,7 @@ def stream(
     source: a name such as "lsl" or "brainflow:cyton", a folder, anything that `read_recording` takes,
         or a `LiveSource` of your own.
     model: by default the newest bundle under ./exported, or else the packaged model.
+    rules: by default the model's own. A mapping like `{"threshold": 0.9}` changes some of those.
     speed: for a file; 1 is real time.
     board: fields of BrainFlowInputParams, such as `{"serial_port": "COM3"}`.
     """
@@ -110,7 +112,9 @@ def stream(
     reading = ReadOptions(sfreq, unit, stream, label_column=label_column, counter=counter)
     options = LiveOptions(reading, wait, markers, trigger, dict(board or {}), baud)
     saved = None if save is None else recording_files(Path(save))[0]
-    classifier = StreamClassifier(model or default_model(backend), hop, backend, gate)
+    classifier = StreamClassifier(model or default_model(backend), hop, backend, gate, adapt=adapt)
+    if isinstance(rules, Mapping):
+        rules = classifier.card.command_rules.changed(**rules)
     classifier.card.check_events(names)
     classifier.card.warn_if_at_chance()
     plan = StreamPlan(source, options, picks, names, speed, duration, saved, max_lag)

@@ -61,7 +61,11 @@ class Session:
         """One decision a trial. The trials are already in the model's channels, rate and classes."""
         classifier, began, length = self._pipeline.classifier, time.perf_counter(), trials.data.shape[2]
         end = window_start(length, self._card.input_spec(), trials.cue_offset) + self._card.window
-        for number, (data, label) in enumerate(zip(trials.data, trials.labels, strict=True)):
+        for number, (data, label, new_day) in enumerate(
+            zip(trials.data, trials.labels, trials.new_day, strict=True)
+        ):
+            if new_day:
+                classifier.forget_drift()
             if number * length + end > duration * self._card.sfreq:
                 return
             self._pace(began, number * length + end, speed)

@@ -9,9 +9,12 @@ from eegedge.models.cnn import Cnn2, Cnn4, Cnn5, Cnn5Fc2
 from eegedge.models.crnn import Crnn
 from eegedge.models.deepconvnet import DeepConvNet
 from eegedge.models.eegnet import EEGNet
+from eegedge.models.ensemble import Ensemble
+from eegedge.models.filterbank import FilterBankNet
 from eegedge.models.resnet import ResNet
 from eegedge.models.shallowconvnet import ShallowConvNet
 from eegedge.models.streamnet import StreamNet
+from eegedge.models.waveform import WaveformNet
 
 NETWORKS: dict[str, Callable[[Shape, Options], Network]] = {
     "streamnet": StreamNet,
@@ -25,11 +28,17 @@ NETWORKS: dict[str, Callable[[Shape, Options], Network]] = {
     "resnet": ResNet,
     "crnn": Crnn,
 }
+# These get their sizes and weights from `train --auto`.
+FITTED: dict[str, Callable[[Shape, Options], Network]] = {
+    "filterbank": FilterBankNet,
+    "waveform": WaveformNet,
+    "ensemble": Ensemble,
+}
 
 
 def build_network(
     name: str, channels: int, window: int, classes: int, sfreq: float = 250.0, **options: Any
 ) -> Network:
     """`options` are the fields of `eegedge.models.base.Options`."""
-    check_choice("model", name, NETWORKS)
-    return NETWORKS[name](Shape(channels, window, classes, sfreq), Options(**options))
+    check_choice("model", name, NETWORKS | FITTED)
+    return (NETWORKS | FITTED)[name](Shape(channels, window, classes, sfreq), Options(**options))

@@ -1,5 +1,6 @@
 """The contract that every network keeps, and the layers that they share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import torch
@@ -28,6 +29,8 @@ class Options:
     lstm_layers: int = 3
     same_padding: bool = False
     depthwise_groups: int = 16
+    sizes: Sequence[int] = ()
+    """For a network whose sizes follow from its fit or its checkpoint."""
 
     def act(self, default: str) -> nn.Module:
         name = self.activation or default

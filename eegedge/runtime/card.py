@@ -10,13 +10,15 @@ from typing import Any
 from eegedge.data.input_spec import InputSpec
 from eegedge.data.limits import MAX_CHANNELS
 from eegedge.errors import EegEdgeError, UsageError, check_version, first_line
+from eegedge.runtime.adaptation import Levels
+from eegedge.runtime.commands import CommandRules
 from eegedge.signal.filters import Sections, is_stable
 from eegedge.signal.quality import QualityLimits
 from eegedge.text import listing
 
 log = logging.getLogger("eegedge")
 
-CARD_VERSION = 1
+CARD_VERSION = 2  # version 1 has no command rules
 CARD_KEY = "eegedge.card"
 UNFINISHED = "From an unfinished run."
 MAX_WINDOW = 1_000_000
@@ -50,9 +52,27 @@ class Card:
     selection: str = "validation"
     model_id: str = ""
     notes: str = ""
-    format_version: int = CARD_VERSION
+    format_version: int = 1
     trained_on: tuple[str, ...] = ()
     """A digest of each training source, by which evaluation notices it."""
+    rules: CommandRules | None = None
+    levels: Levels | None = None
+    """What `--adapt` holds the logits to."""
+    baseline: int = 0
+    """Samples at the window's start that only serve as a contrast to the rest of it."""
+
+    def __post_init__(self) -> None:
+        if self.rules is not None and self.format_version == 1:
+            object.__setattr__(self, "format_version", 2)
+
+    @property
+    def command_rules(self) -> CommandRules:
+        return self.rules or CommandRules()
+
+    @property
+    def centre(self) -> int:
+        """Samples from the middle of what a decision is about to the window's end."""
+        return (self.window - self.baseline) // 2
 
     @property
     def offset_samples(self) -> int:
@@ -89,7 +109,7 @@ class Card:
     def input_spec(self) -> InputSpec:
         return InputSpec(
             self.channels, self.sfreq, self.window, self.offset_samples, self.filter_sos,
-            self.events, self.rest_class, self.classes, self.trained_on,
+            self.events, self.rest_class, self.classes, self.trained_on, baseline=self.baseline,
         )  # fmt: skip
 
     def to_json(self) -> str:
@@ -102,8 +122,13 @@ class Card:
             check_version(f"the card of {origin}", values.get("format_version"), CARD_VERSION)
             known = {entry.name: _frozen(values[entry.name]) for entry in fields(cls) if entry.name in values}
             known["quality"] = QualityLimits(**{key: _frozen(v) for key, v in values["quality"].items()})
+            for name, kind in (("rules", CommandRules), ("levels", Levels)):
+                if known.get(name) is not None:
+                    known[name] = kind(**{key: _frozen(value) for key, value in known[name].items()})
             card = cls(**known)
             problem = card._problem()
+        except UsageError as error:
+            problem = str(error)
         except EegEdgeError:
             raise
         except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError) as error:
@@ -128,6 +153,13 @@ class Card:
             "classes": isinstance(self.classes, tuple) and 2 <= len(set(self.classes)) == len(self.classes),
             "sfreq": 0 < self.sfreq < 1e6,
             "window": all(type(n) is int and 1 <= n <= MAX_WINDOW for n in (self.window, self.stride)),
+            "rest class": self.rest_class in (None, *self.classes),
+            "baseline": type(self.baseline) is int and 0 <= self.baseline < self.window,
+            "levels": self.levels is None
+            or all(
+                len(row) == len(self.classes) and all(map(math.isfinite, row))
+                for row in (self.levels.level, self.levels.spread)
+            ),
             "cue offset": abs(self.cue_offset) < 1e4,
             "settings": isinstance(self.options, dict) and isinstance(self.trained_on, tuple),
             "accuracy": all(

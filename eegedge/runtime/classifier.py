@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from eegedge.errors import EegEdgeError, UsageError, check_choice, require
+from eegedge.runtime.adaptation import Adapter, Levels
 from eegedge.runtime.card import Card
 from eegedge.runtime.decision import Decision
 from eegedge.runtime.model_files import BACKENDS, PACKAGED_MODEL, model_file, read_card
@@ -32,6 +33,7 @@ class StreamClassifier:
     backend: auto, native, onnx, torch or torchscript.
     gate: withhold the label of a window whose quality is not `ok`.
     prefiltered: the samples have already been through the card's filter, so skip it.
+    adapt: follow a slow drift of the model's answers, from trial to trial too, until `reset`.
     """
 
     card: Card
@@ -46,6 +48,7 @@ class StreamClassifier:
         gate: bool = True,
         *,
         prefiltered: bool = False,
+        adapt: bool = False,
     ) -> None:
         check_choice("back end", backend, BACKENDS)
         if hop is not None and not (isinstance(hop, Integral) and 1 <= hop <= LONGEST_HOP):
@@ -59,12 +62,18 @@ class StreamClassifier:
         self.classes, self.channels = self.card.classes, self.card.channels
         self.sfreq, self.window = self.card.sfreq, self.card.window
         self.hop = self.card.default_hop if hop is None else int(hop)
+        self.adapter = self._new_adapter() if adapt else None
         card = replace(self.card, filter_sos=()) if prefiltered else self.card
         self.engine: Engine = (
             self._open_onnx(onnx, card, backend, gate)
             if onnx
             else WindowedEngine(forward, card, self.hop, gate)
         )
+
+    def _new_adapter(self) -> Adapter:
+        card, rules = self.card, self.card.command_rules.changed(repeat=False)
+        levels = card.levels or Levels.assumed(len(card.classes), card.rest_class is not None)
+        return Adapter(card.classes, card.rest_class, levels, rules.threshold, rules.release or 0)
 
     def _open_onnx(self, file: OnnxFile, card: Card, backend: str, gate: bool) -> Engine:
         if backend != "onnx":
@@ -98,7 +107,11 @@ class StreamClassifier:
     def push(self, chunk: Any) -> list[Decision]:
         """Take `(channels, n)` samples in µV, in the model's order and rate; return the decisions due."""
         decisions = self.engine.push(chunk)
-        return self.engine.push(self._as_samples(chunk)) if decisions is None else decisions
+        if decisions is None:
+            decisions = self.engine.push(self._as_samples(chunk))
+        if self.adapter is None:
+            return decisions
+        return [self.adapter(decision, self.hop / self.sfreq) for decision in decisions]
 
     def skip(self, chunk: Any) -> int:
         """Take samples without classifying them, to catch up. Returns how many decisions were passed over."""
@@ -107,7 +120,8 @@ class StreamClassifier:
 
     def decide(self) -> Decision | None:
         """Classify the latest window now, off the hop's grid. None until a window is full."""
-        return self.engine.decide()
+        decision = self.engine.decide()
+        return self.adapter(decision) if self.adapter and decision else decision
 
     def classify_trial(self, trial: np.ndarray) -> Decision:
         """Classify the last window of a trial that stands alone: the filter starts at its first sample."""
@@ -127,6 +141,12 @@ class StreamClassifier:
     def reset(self) -> None:
         """Return to the state of a new classifier."""
         self.engine.restart(0)
+        self.forget_drift()
+
+    def forget_drift(self) -> None:
+        """Start adapting afresh, as for another day or person."""
+        if self.adapter:
+            self.adapter.reset()
 
     def _as_samples(self, chunk: Any) -> np.ndarray:
         try:

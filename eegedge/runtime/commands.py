@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from eegedge.errors import UsageError
 from eegedge.runtime.decision import Decision
+
+USUAL_RELEASE = 0.5
 
 
 @dataclass(frozen=True)
@@ -17,18 +19,29 @@ class CommandRules:
     """Seconds for which a class must stay at or above the threshold."""
     refractory: float = 1.0
     """Seconds after a command in which no dwell begins."""
+    release: float | None = None
+    """A class that has fired waits until its probability falls below this. With None, holding it repeats."""
 
     def __post_init__(self) -> None:
         if not 0 <= self.threshold <= 1:
             raise UsageError(f"the threshold is a probability from 0 to 1, not {self.threshold:g}")
+        if self.release is not None and not 0 < self.release <= 1:
+            raise UsageError(f"the release is a probability above 0, not {self.release:g}")
         if not all(0 <= seconds < math.inf for seconds in (self.smoothing, self.dwell, self.refractory)):
             raise UsageError("smoothing, dwell and refractory are seconds, and cannot be negative")
+
+    def changed(self, repeat: bool | None = None, **values: float | None) -> "CommandRules":
+        """With the values that are not None. `repeat` says whether holding a class fires it again."""
+        rules = replace(self, **{name: value for name, value in values.items() if value is not None})
+        if repeat is False and rules.release is None:
+            return replace(rules, release=USUAL_RELEASE)
+        return replace(rules, release=None) if repeat else rules
 
 
 class CommandFilter:
     """Smooths decisions, and fires a class once it has dwelt above the threshold.
 
-    The rest class never fires. A withheld decision starts smoothing and dwell afresh.
+    The rest class never fires. A withheld decision starts smoothing and dwell afresh, and releases nothing.
     """
 
     def __init__(
@@ -38,6 +51,7 @@ class CommandFilter:
         self._classes, self._sfreq, self._rest = tuple(classes), sfreq, rest
         self._quiet_until = -math.inf
         self._last_sample = self._candidate_since = 0
+        self._held: list[int] = []
         self.interrupt()
 
     def interrupt(self) -> None:
@@ -52,8 +66,11 @@ class CommandFilter:
         self.smoothed = smoothed = self._smooth(decision)
         self._last_sample = now = decision.sample
         top = max(smoothed)
-        best = self._classes[smoothed.index(top)]
-        if top < self.rules.threshold or best == self._rest or now < self._quiet_until:
+        best = self._classes[index := smoothed.index(top)]
+        if self._held:
+            release = min(self.rules.release or 0, self.rules.threshold)
+            self._held = [held for held in self._held if smoothed[held] >= release]
+        if top < self.rules.threshold or best == self._rest or now < self._quiet_until or index in self._held:
             self._candidate = None
             return None
         if best != self._candidate:
@@ -61,6 +78,8 @@ class CommandFilter:
         if now - self._candidate_since < self.rules.dwell * self._sfreq:
             return None
         self._candidate, self._quiet_until = None, now + self.rules.refractory * self._sfreq
+        if self.rules.release is not None:
+            self._held.append(index)
         return best
 
     def _smooth(self, decision: Decision) -> Sequence[float]:

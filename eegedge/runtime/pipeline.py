@@ -62,7 +62,7 @@ class DecisionPipeline:
         self.classifier, self._trigger = classifier, trigger
         card = classifier.card
         self._events = events or card.events
-        self.rules = rules = rules or CommandRules()
+        self.rules = rules = rules or card.command_rules
         # A cue-locked trial stands alone: of the rules, only the threshold applies.
         self._trial_rules = replace(rules, smoothing=0, dwell=0, refractory=0)
         self._commands = CommandFilter(card.classes, card.sfreq, rules, card.rest_class)
@@ -74,6 +74,9 @@ class DecisionPipeline:
 
     def start_afresh(self) -> None:
         self.begin(Block(np.empty((0, 0)), after_gap=True))
+        self.classifier.forget_drift()
+        card = self.classifier.card
+        self._commands = CommandFilter(card.classes, card.sfreq, self.rules, card.rest_class)
         self.missed_cues += len(self._due)
         self._cues, self._due, self._seen_cue = [], deque(), False
 
@@ -157,7 +160,7 @@ class DecisionPipeline:
 
     def _truth(self, decision: Decision) -> str | None:
         """The class being performed at the window's centre."""
-        centre = decision.sample - self.classifier.window // 2
+        centre = decision.sample - self.classifier.card.centre
         current = None
         while self._cues and self._cues[0].start <= centre:
             current, self._seen_cue = self._cues.pop(0), True

@@ -13,7 +13,7 @@ from typing import Any
 from eegedge.checking import TAKES, check_value
 from eegedge.errors import EegEdgeError, UsageError, check_choice, check_version, first_line
 from eegedge.text import listing
-from eegedge.training.settings import Settings
+from eegedge.training.settings import CLOSED_FORM, Settings
 
 STUDIES = Path(__file__).with_name("packaged")
 STUDY_VERSION = 1
@@ -71,6 +71,8 @@ class Study:
         check_value("subject_share", share := options.pop("subject_share", None), float | None)
         if share is not None and subjects:
             options["subject_weights"] = {self.subject or subjects[0]: share}
+        if options.get("auto") or options.get("model") in CLOSED_FORM:
+            raise UsageError("a study trains networks with given settings; use `train --auto` for the search")
         if "start_from" in options:
             raise UsageError("a study cannot fine-tune; drop start_from")
         return Settings.of(**options)

@@ -10,6 +10,7 @@ from torch.nn import functional
 
 from eegedge.data.trials import Trials, natural_order
 from eegedge.errors import UsageError
+from eegedge.evaluation.metrics import UNEVEN
 from eegedge.models.base import Network
 from eegedge.models.fused_training import has_fast_kernels
 from eegedge.text import listing
@@ -56,6 +57,7 @@ class Batches:
         recipe: Recipe,
         shares: dict[str, float],
         device: torch.device,
+        balance: bool = True,
     ) -> None:
         def resident(values: np.ndarray, dtype: torch.dtype) -> torch.Tensor:
             return torch.as_tensor(values, dtype=dtype).to(device)
@@ -77,6 +79,9 @@ class Batches:
             else (start, start + window - self._length)
         )
         odds = np.where(_is_latest_day(trials), recipe.latest_day_weight, 1.0)
+        counts = np.bincount(trials.labels)
+        if balance and counts.max() > UNEVEN * counts[counts > 0].min():
+            odds = odds / counts[trials.labels]
         self._odds = None if np.ptp(odds) == 0 else odds / odds.sum()
         self._subjects = np.unique(trials.subjects, return_inverse=True)[1]
         hertz = np.fft.rfftfreq(self._length, 1 / trials.sfreq).clip(max=JITTER_HZ)

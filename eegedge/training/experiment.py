@@ -14,7 +14,9 @@ from eegedge.errors import UsageError
 from eegedge.evaluation import metrics
 from eegedge.models import build_network
 from eegedge.models.base import Network
+from eegedge.runtime.adaptation import Levels
 from eegedge.runtime.card import Card
+from eegedge.runtime.commands import USUAL_RELEASE, CommandRules
 from eegedge.signal.quality import QualityLimits
 from eegedge.training.classical import classical_predictions
 from eegedge.training.loop import OnEpoch, Progress, fit, own_randomness
@@ -49,7 +51,7 @@ def identified(card: Card, weights: dict[str, np.ndarray]) -> Card:
 
 
 @torch.no_grad()
-def _scale_logits(network: Network, factor: float) -> None:
+def scale_logits(network: Network, factor: float) -> None:
     for parameter in network.head[-1].parameters():
         parameter.mul_(factor)
 
@@ -65,7 +67,7 @@ def new_network(
     )
     if base:
         network.load_state_dict({name: torch.from_numpy(values) for name, values in base[1].items()})
-        _scale_logits(network, base[0].temperature)
+        scale_logits(network, base[0].temperature)
     else:
         initialise(network, recipe.init)
         if recipe.standardise:
@@ -73,11 +75,12 @@ def new_network(
     scaling = {"mean": network.scaling.mean.flatten().tolist(), "std": network.scaling.std.flatten().tolist()}
     card = Card(
         settings.model, spec.channels, spec.sfreq, spec.window, spec.classes,
-        QualityLimits.fit(windows.data, spec.sfreq),
+        QualityLimits.fit_by_class(windows.data, windows.labels, spec.sfreq),
         options=options, scaling=(base[0].scaling if base else scaling if recipe.standardise else None),
         filter_sos=spec.sections, band=data.band, notch=data.notch, cue_offset=spec.offset / spec.sfreq,
         events=dict(spec.events), rest_class=spec.rest, parameters=network.parameter_count,
         stride=network.stride, selection=settings.select, notes=settings.notes, trained_on=data.marks,
+        rules=None if spec.legacy else CommandRules(release=USUAL_RELEASE),
     )  # fmt: skip
     return network, card
 
@@ -106,22 +109,27 @@ def run_experiment(
         temperature = metrics.fit_temperature(
             predict(network, torch.from_numpy(validation.data)).numpy(), validation.labels
         )
-        _scale_logits(network, 1 / temperature)
+        scale_logits(network, 1 / temperature)
     scores = {name: _score(network, windows, trials, temperature) for name, trials in held_out.items()}
-    accuracy = {
-        name: {key: s[key] for key in ("accuracy", "interval", "trials", "chance")}
-        for name, s in scores.items()
-    }
-    final = identified(
-        replace(card, temperature=temperature, accuracy=accuracy), as_arrays(network.state_dict())
-    )
+    accuracy = {name: metrics.for_card(part) for name, part in scores.items()}
+    card = replace(card, temperature=temperature, accuracy=accuracy, levels=_levels(network, card, windows))
+    final = identified(card, as_arrays(network.state_dict()))
     return Result(network, final, progress, scores, windows, validation, device.type)
+
+
+def _levels(network: Network, card: Card, training: Trials) -> Levels | None:
+    """Even classes need none. Rest lies lower on training windows than on new ones, so it keeps the assumed."""
+    counts = np.bincount(training.labels)
+    if card.rest_class is not None or counts.max() <= metrics.UNEVEN * counts.min():
+        return None
+    some = training.take(np.arange(0, len(training), len(training) // 500 + 1))
+    return metrics.levels_of(predict(network, torch.from_numpy(some.data)).numpy(), some.labels, None)
 
 
 def _score(network: Network, training: Trials, trials: Trials, temperature: float) -> dict[str, Any]:
     logits = predict(network, torch.from_numpy(trials.data)).numpy()
     calibrated, raw = (np.exp(metrics.log_softmax(values)) for values in (logits, logits * temperature))
-    return metrics.score(trials, logits.argmax(axis=1)) | {
+    return metrics.score(trials, logits.argmax(axis=1), calibrated) | {
         "calibration_error": metrics.calibration_error(calibrated, trials.labels),
         "uncalibrated_error": metrics.calibration_error(raw, trials.labels),
         "classical_accuracy": float((classical_predictions(training, trials) == trials.labels).mean()),

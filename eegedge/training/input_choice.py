@@ -54,7 +54,11 @@ def input_spec_for(sources: Sequence[Any], settings: Settings) -> tuple[InputSpe
         offset, window = _cued_window(cues, events, first.sfreq, settings, sfreq)
         _tell_left_out(first, cues, events, settings)
     band = None if isinstance(settings.band, str) else settings.band
-    if settings.band == "auto" and (isinstance(first, Recording) or _offsets_dominate(first.data)):
+    if (
+        settings.band == "auto"
+        and not settings.auto
+        and (isinstance(first, Recording) or offsets_dominate(first.data))
+    ):
         band = (min(RAW_BAND[0], 0.1 * sfreq), min(RAW_BAND[1], 0.45 * sfreq))
         log.info("The signal is raw, so it is band-passed from %g to %g Hz. Change that with --band.", *band)
     sections, rest = design_filter(sfreq, band, settings.notch), _rest_class(settings, events)
@@ -103,7 +107,11 @@ def _cued_window(
     named = [cue for cue in cues if class_of_event(cue.label, events)]
     touching = [a.duration / cue_rate for a, b in pairwise(named) if a.sample + a.duration == b.sample]
     block = float(np.median(touching)) if 2 * len(touching) > len(named) else np.inf
-    if SHORTEST_BLOCK_SECONDS <= block < offset + seconds and settings.window is None and not settings.legacy:
+    if (
+        SHORTEST_BLOCK_SECONDS <= block < offset + seconds
+        and settings.window is None
+        and not (settings.legacy or settings.auto)
+    ):
         offset = 0.0 if settings.offset is None and block < 2 else offset
         if block - offset >= SHORTEST_BLOCK_SECONDS:
             seconds = np.floor(4 * (block - offset)) / 4
@@ -124,5 +132,5 @@ def _rest_class(settings: Settings, events: dict[str, str]) -> str | None:
     return settings.rest or next((name for name in events.values() if name.lower() == "rest"), None)
 
 
-def _offsets_dominate(data: np.ndarray) -> bool:
+def offsets_dominate(data: np.ndarray) -> bool:
     return bool(np.median(np.abs(data.mean(axis=2))) > 5 * np.median(data.std(axis=2)))

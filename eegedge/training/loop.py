@@ -75,7 +75,9 @@ def fit(
     recipe = with_enough_epochs(settings.resolved_recipe(), len(training))
     if settings.select == "test-peak":
         recipe = replace(recipe, select_after=0)
-    batches = Batches(training, start, network.to(device), recipe, settings.subject_weights, device)
+    batches = Batches(
+        training, start, network.to(device), recipe, settings.subject_weights, device, not settings.legacy
+    )
     resident = {
         name: [torch.as_tensor(a).to(device) for a in (t.data, t.labels)] for name, t in watched.items()
     }

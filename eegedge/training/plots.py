@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -48,6 +49,24 @@ def plot_confusion(path: Path, confusion: list[list[int]], classes: Sequence[str
         axes.set_yticks(range(len(names)), names)
         axes.set(xlabel="predicted", ylabel="true", title=title)
         axes.grid(False)
+
+
+def plot_listening(path: Path, listening: dict[str, Any], channels: Sequence[str]) -> None:
+    maps, names = listening["maps"], [printable(name)[:14] for name in channels]
+    bands = [f"{low:g}–{high:g}" for low, high in listening["bands"]]
+    with figure(
+        path, min(16, max(5.5, 2.2 + 0.3 * len(names))), 1.3 + len(maps) * (0.8 + 0.3 * len(bands))
+    ) as canvas:
+        panels = canvas.subplots(len(maps), squeeze=False, sharex=True)[:, 0]
+        for axes, (name, values) in zip(panels, maps.items(), strict=True):
+            image = axes.imshow(values, cmap="RdBu_r", vmin=-1, vmax=1, aspect="auto", origin="lower")
+            looks = listening["looks_like"].get(name)
+            axes.set(title=printable(name) + (f": looks like {looks}" if looks else ""), ylabel="Hz")
+            axes.set_yticks(range(len(bands)), bands)
+            axes.set_xticks(range(len(names)), names, rotation=90 if len(names) > 8 else 0)
+            axes.grid(False)
+        canvas.colorbar(image, ax=panels, label="correlation with the answer")
+        canvas.suptitle("What the model listens to: red rises with the class, blue falls")
 
 
 __getattr__ = names_that_left(__name__)

@@ -61,7 +61,9 @@ def prepare(data: Any, test: Any, settings: Settings, base: Card | None = None) 
         spec, band = input_spec_for(training_sources, settings)
     reading = (settings.read_options, settings.channels)
     margin = round(settings.resolved_recipe().shift * spec.sfreq)
-    training, start = load_trials(training_sources, spec, *reading, margin=margin, pick=bool(settings.events))
+    training, start = load_trials(
+        training_sources, spec, *reading, margin=margin, pick=bool(settings.events), all_rest=not spec.legacy
+    )
     _check_classes(training, spec)
     spec = replace(spec, classes=training.classes)
     held_out = (

@@ -17,11 +17,13 @@ from eegedge.runtime.card import UNFINISHED, Card
 from eegedge.runtime.model_files import RUN_METRICS, RUNS, WEIGHTS, model_file, read_weights, write_weights
 from eegedge.storage import exclusive_use
 from eegedge.training import run_folder
+from eegedge.training.auto.run import Gathered, finish_auto, gather_for_auto
+from eegedge.training.auto.search import OnStep
 from eegedge.training.experiment import Pretrained, as_arrays, cross_validate, identified, run_experiment
 from eegedge.training.loop import Progress
 from eegedge.training.preparation import Prepared, prepare
 from eegedge.training.run_folder import Run
-from eegedge.training.settings import Settings
+from eegedge.training.settings import CLOSED_FORM, Settings
 
 log = logging.getLogger("eegedge")
 
@@ -36,16 +38,18 @@ def train(
     *,
     out: str | PathLike[str] | None = None,
     watcher: Watcher | None = None,
+    on_step: OnStep | None = None,
     **options: Any,
 ) -> Run:
     """Train a network, and write a run folder: `out`, or a new one under ./runs/.
 
     data, test: paths, folders, MNE objects or `(signal, labels)` pairs; one or a list of them.
     options: those of `eegedge train`, with underscores; `start_from` is `--from`.
+    on_step: with `auto=True`, is told the steps done, the steps in all, and what is being tried.
     """
     data, test, folder = as_list(data), as_list(test), None if out is None else Path(out)
     settings, base = _with_base(Settings.of(**options), options)
-    check_choice("model", settings.model, NETWORKS)
+    check_choice("model", settings.model, [*NETWORKS, *CLOSED_FORM])
     run_folder.check_free(folder)
     if not data:
         data = [Path("data")] if Path("data").is_dir() else [SIMULATOR]
@@ -55,7 +59,7 @@ def train(
         settings = replace(settings, events=settings.events or events, notes="Trained on simulated data.")
     prepared = _prepare(data, test, settings, base)
     was_there = folder is not None and folder.exists()
-    folder = run_folder.new_run_folder(folder, settings.model)
+    folder = run_folder.new_run_folder(folder, "auto" if settings.any_model else settings.model)
     stored: dict[str, Any] = {
         "data": _locations(data),
         "test": _locations(test),
@@ -68,16 +72,23 @@ def train(
     )
     try:
         with _training_in(folder):
-            return finish(folder, prepared, settings, base, watcher)
+            return finish(folder, prepared, settings, base, watcher, on_step)
     except EegEdgeError:
         if not (folder / run_folder.RESUME).exists():  # refused before the first epoch: leave no trace
-            (folder / run_folder.SETTINGS).unlink()
+            for name in (run_folder.SETTINGS, WEIGHTS):
+                (folder / name).unlink(missing_ok=True)
             if not was_there:
                 shutil.rmtree(folder)
         raise
 
 
-def resume(run: str | PathLike[str] | None = None, *, watcher: Watcher | None = None, **options: Any) -> Run:
+def resume(
+    run: str | PathLike[str] | None = None,
+    *,
+    watcher: Watcher | None = None,
+    on_step: OnStep | None = None,
+    **options: Any,
+) -> Run:
     """Go on with an interrupted run; by default the latest one under ./runs/.
 
     The run keeps its own settings. `options` may repeat them, and may change only the device.
@@ -104,7 +115,7 @@ def resume(run: str | PathLike[str] | None = None, *, watcher: Watcher | None = 
         prepared = _prepare(stored["data"], stored["test"], settings, base)
         if prepared.fingerprint != stored["fingerprint"]:
             raise EegEdgeError(f"the data of {folder} has changed since it started; start a new run")
-        return finish(folder, prepared, settings, base, watcher)
+        return finish(folder, prepared, settings, base, watcher, on_step)
 
 
 def _training_in(folder: Path) -> AbstractContextManager[None]:
@@ -114,11 +125,14 @@ def _training_in(folder: Path) -> AbstractContextManager[None]:
 
 def finish(
     folder: Path,
-    data: Prepared,
+    data: Prepared | Gathered,
     settings: Settings,
     base: Pretrained | None = None,
     watcher: Watcher | None = None,
+    on_step: OnStep | None = None,
 ) -> Run:
+    if isinstance(data, Gathered):
+        return finish_auto(folder, data, settings, on_step or (lambda done, total, what: None))
     watch = watcher or (lambda name, progress: None)
 
     def after_epoch(progress: Progress, card: Card) -> None:
@@ -145,12 +159,16 @@ def _is_simulated(data: list[Any]) -> bool:
     return len(data) == 1 and isinstance(data[0], str) and data[0] == SIMULATOR
 
 
-def _prepare(data: list[Any], test: list[Any], settings: Settings, base: Pretrained | None) -> Prepared:
+def _prepare(
+    data: list[Any], test: list[Any], settings: Settings, base: Pretrained | None
+) -> Prepared | Gathered:
     if _is_simulated(data):
         data, test = (
             [simulate.simulated_recording(200, seed=1)],
             test or [simulate.simulated_recording(100, seed=2)],
         )
+    if settings.auto:
+        return gather_for_auto(data, test, settings)
     return prepare(data, test, settings, base[0] if base else None)
 
 

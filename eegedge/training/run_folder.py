@@ -5,13 +5,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
 
 from eegedge.errors import EegEdgeError, check_version
-from eegedge.runtime.card import OPTIMISTIC
+from eegedge.evaluation.listening import listening
+from eegedge.models.base import Network
+from eegedge.runtime.card import OPTIMISTIC, Card
 from eegedge.runtime.model_files import RUN_METRICS, RUN_WINDOWS, RUNS, WEIGHTS, write_weights
 from eegedge.storage import claim_folder, is_occupied, read_json, write_arrays, write_json
 from eegedge.training import plots
 from eegedge.training.experiment import Result, as_arrays
+from eegedge.training.optimisation import predict
 from eegedge.training.settings import Settings
 
 RUN_VERSION = 1
@@ -55,6 +59,14 @@ def read_versioned(path: Path) -> dict[str, Any]:
     return content
 
 
+def write_listening(
+    folder: Path, card: Card, network: Network, windows: np.ndarray, lines: bool = False
+) -> dict[str, Any]:
+    found = listening(card, windows, predict(network, torch.from_numpy(windows)).numpy(), lines)
+    plots.plot_listening(folder / "listening.png", found, card.channels)
+    return found
+
+
 def write_results(folder: Path, result: Result, settings: Settings, extra: dict[str, Any]) -> dict[str, Any]:
     """metrics.json comes last: it marks the run as finished."""
     card, progress, scores = result.card, result.progress, result.scores
@@ -92,6 +104,7 @@ def write_results(folder: Path, result: Result, settings: Settings, extra: dict[
         "training_trials": len(result.training),
         "classes": list(card.classes),
         "notes": card.notes,
+        "listening": write_listening(folder, card, result.network, result.training.data[spread]),
         **scores,
         **extra,
     }

@@ -13,6 +13,7 @@ from eegedge.training.recipes import Recipe, recipe_for
 SELECTIONS = ("validation", "test-peak", "last")
 DEVICES = ("auto", "cpu", "cuda", "mps")
 CROSS_VALIDATIONS = ("kfold", "day", "subject")
+CLOSED_FORM = ("filterbank", "waveform")
 NETWORK_OPTIONS = {
     "activation": str,
     "elu_alpha": float,
@@ -56,6 +57,10 @@ class Settings:
 
     label_column: str | None = None
     counter: bool = True
+    auto: bool = False
+    any_model: bool = False
+    """For `auto`: no model was named, so it is free to choose."""
+    false_per_minute: float = 1.0
     legacy: bool = False
     """Set for a run or sweep that the first release began; see `InputSpec.legacy`."""
 
@@ -73,6 +78,8 @@ class Settings:
             raise UsageError(f"the validation share must be from 0 to 0.5, not {self.validation:g}")
         if self.validation == 0 and self.select == "validation":
             raise UsageError("with no validation split, choose the checkpoint with --select last")
+        if self.false_per_minute <= 0:
+            raise UsageError(f"false-per-minute takes a positive number, not {self.false_per_minute:g}")
         if self.folds < 2 or not 0 <= self.seed < 2**63:
             raise UsageError("--folds must be at least 2, and --seed must not be negative")
         if not 0 <= self.network_options.get("dropout", 0) < 1:
@@ -87,6 +94,12 @@ class Settings:
         network = {name: given.pop(name) for name in NETWORK_OPTIONS if name in given}
         if unknown := set(given) - {entry.name for entry in fields(cls)}:
             raise UsageError(f"unknown training option {', '.join(sorted(unknown))}; see docs/training.md")
+        if given.get("model") in CLOSED_FORM:
+            given["auto"] = True
+        if given.get("auto") and "model" not in given:
+            given["any_model"] = True
+        if "false_per_minute" in given and not given.get("auto"):
+            raise UsageError("--false-per-minute is a budget for --auto; add --auto")
         if "start_from" in given:
             given = {"recipe": "fine-tune", **given, "start_from": str(given["start_from"])}
         for name, parse in (("events", _events), ("channels", _names), ("band", _band)):

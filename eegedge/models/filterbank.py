@@ -1,0 +1,26 @@
+"""filterbank: log band power through spatial filters, with a linear head. It is fitted in closed form."""
+
+from torch import nn
+
+from eegedge.models.base import Log, Network, Options, Shape, Square
+
+
+class FilterBankNet(Network):
+    """Each band is a cosine and a sine filter, whose squares add up to a power that needs few samples a second."""
+
+    def __init__(self, shape: Shape, options: Options) -> None:
+        bands, filters, taps, stride, columns = options.sizes
+        waves, mixed = 2 * bands * shape.channels, 2 * filters
+        layers = [
+            nn.Conv1d(shape.channels, waves, taps, stride, groups=shape.channels, bias=False),
+            nn.Conv1d(waves, mixed, 1, bias=False),
+            Square(),
+            nn.Conv1d(mixed, filters, 1, groups=filters),
+            nn.Conv1d(filters, filters, columns, columns, groups=filters, bias=False),
+            Log(1e-6),
+        ]
+        super().__init__(shape, layers)
+
+    @property
+    def stride(self) -> int:
+        return int(self.features[0].stride[0])  # type: ignore[index]

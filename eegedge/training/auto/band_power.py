@@ -1,0 +1,189 @@
+"""Fits `filterbank` in closed form.
+
+In each band, the channels are whitened, and the classes' mean covariances are compared in the
+tangent space (Barachant et al. 2012). The directions in which they differ most become spatial
+filters, beside the whitened channels themselves. LDA then weighs the filters' log powers.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.signal import oaconvolve
+
+from eegedge.models import build_network
+from eegedge.models.base import Network
+from eegedge.training.auto.learner import Examples, Input, fill, independent_windows, linear_head
+from eegedge.training.auto.material import Material
+
+MOST_FILTERS, MOST_COVARIANCES, MOST_CHANNELS_COMPARED = 64, 600, 16
+POWER_FLOOR = 0.01  # of a whitened channel's mean power
+BASELINE_WEIGHT = 0.4
+"""The share of the earlier log power that is subtracted. More would mostly learn the rhythm of the cues."""
+
+Band = tuple[float, float]
+
+
+def _spectral(matrices: np.ndarray, function: Any) -> np.ndarray:
+    values, vectors = np.linalg.eigh(matrices)
+    return np.asarray((vectors * function(values)[..., None, :]) @ vectors.swapaxes(-1, -2))
+
+
+def _whitening(mean: np.ndarray) -> np.ndarray:
+    ridge = 1e-3 * mean.trace() / len(mean) + 1e-12
+    return _spectral(mean, lambda values: (values.clip(0) + ridge) ** -0.5)
+
+
+def _contrasts(covariances: np.ndarray, labels: np.ndarray) -> list[np.ndarray]:
+    """Each class against the mean of all; with two, one comparison says it all."""
+    means = [covariances[labels == label].mean(axis=0) for label in np.unique(labels)]
+    return [mean - np.mean(means, axis=0) for mean in means[: 1 if len(means) == 2 else None]]
+
+
+def _strongest_directions(contrasts: list[np.ndarray], count: int) -> np.ndarray:
+    values, vectors = zip(*map(np.linalg.eigh, contrasts), strict=True)
+    return np.hstack(vectors)[:, np.argsort(-np.abs(np.concatenate(values)))[:count]]
+
+
+def spatial_filters(covariances: np.ndarray, labels: np.ndarray, count: int) -> np.ndarray:
+    """`(channels, count)`, each with a mean power of about 1."""
+    space = _whitening(covariances.mean(axis=0))
+    if (
+        len(space) > MOST_CHANNELS_COMPARED
+    ):  # common spatial patterns first, as logarithms of large matrices are slow
+        white = space @ covariances @ space
+        scaled = white / np.trace(white, axis1=1, axis2=2)[:, None, None].clip(1e-12)
+        space = (
+            space @ np.linalg.qr(_strongest_directions(_contrasts(scaled, labels), MOST_CHANNELS_COMPARED))[0]
+        )
+    logarithms = _spectral(space.T @ covariances @ space, lambda values: np.log(values.clip(0) + POWER_FLOOR))
+    contrasts = _contrasts(logarithms, labels)
+    learned = _strongest_directions(contrasts, min(space.shape[1], max(count // 2, count - space.shape[1])))
+    by_itself = np.argsort(-np.max([np.abs(contrast.diagonal()) for contrast in contrasts], axis=0))
+    return np.asarray(
+        space @ np.hstack([learned, np.eye(space.shape[1])[:, by_itself[: count - learned.shape[1]]]])
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Bank:
+    """The complex band signals of all the material, one column a stride."""
+
+    kernels: np.ndarray
+    """`(bands, taps)`, with the newest sample last."""
+    stride: int
+    columns: int
+    """In the part of the window that is judged; a baseline has as many."""
+    signals: np.ndarray
+    """`(bands, channels, columns)`"""
+
+
+def _bank(material: Material, taken: Input, bands: tuple[Band, ...], longest_seconds: float) -> Bank:
+    sfreq, stride = material.spec.sfreq, material.stride
+    longest = max(2, min(round(longest_seconds * sfreq), (taken.window - taken.baseline) // 2))
+    lengths = [min(longest, max(2, round(1.6 / (high - low) * sfreq), stride)) for low, high in bands]
+    parts = 2 if taken.baseline else 1
+    columns = max(1, ((taken.window - max(lengths)) // stride + 1) // parts)
+    kernels = np.zeros((len(bands), taken.window - (parts * columns - 1) * stride), complex)
+    for kernel, (low, high), length in zip(kernels, bands, lengths, strict=True):
+        taper = np.hanning(length + 2)[1:-1]
+        wave = np.exp(1j * np.pi * (low + high) * np.arange(length) / sfreq)
+        kernel[-length:] = (
+            taper * (wave - np.average(wave, weights=taper)) / taper.sum()
+        )  # blind to an offset
+    signals = [
+        [
+            oaconvolve(row, kernel[::-1])[stride - 1 : len(row) : stride].astype(np.complex64)
+            for row in filtered
+        ]
+        for filtered in [material.filtered(taken.sections)]
+        for kernel in kernels
+    ]
+    return Bank(kernels, stride, columns, np.array(signals))
+
+
+@dataclass(eq=False)
+class FittedBandPower:
+    material: Material
+    taken: Input
+    bank: Bank
+    filters: list[np.ndarray]
+    weight: np.ndarray = field(init=False)
+    bias: np.ndarray = field(init=False)
+
+    def features(self, last_columns: np.ndarray, spliced: np.ndarray | slice = slice(None)) -> np.ndarray:
+        mixed = [
+            spatial.T.astype(np.float32) @ band[:, spliced]
+            for spatial, band in zip(self.filters, self.bank.signals, strict=True)
+        ]
+        sums = np.pad(np.cumsum(np.abs(np.vstack(mixed)) ** 2, axis=1, dtype=np.float64), ((0, 0), (1, 0))).T
+        count = self.bank.columns
+
+        def log_power(last: np.ndarray) -> np.ndarray:
+            return np.asarray(np.log((sums[last + 1] - sums[last + 1 - count]).clip(0) / count + POWER_FLOOR))
+
+        now = log_power(last_columns)
+        return now - BASELINE_WEIGHT * log_power(last_columns - count) if self.taken.baseline else now
+
+    def logits(self, ends: np.ndarray) -> np.ndarray:
+        return np.asarray(self.features(ends // self.bank.stride - 1) @ self.weight.T + self.bias)
+
+    def spliced_logits(self, ends: np.ndarray, last: np.ndarray) -> np.ndarray:
+        """As if the columns that end at `ends` followed each other, for windows up to each of the `last`."""
+        return np.asarray(self.features(last, ends // self.bank.stride - 1) @ self.weight.T + self.bias)
+
+    def network(self) -> tuple[str, Network, dict[str, Any]]:
+        spec, (bands, taps) = self.material.spec, self.bank.kernels.shape
+        channels, count = len(spec.channels), self.weight.shape[1]
+        options = {"sizes": [bands, count, taps, self.bank.stride, self.bank.columns]}
+        network = build_network(
+            "filterbank", channels, self.taken.window, len(spec.classes), spec.sfreq, **options
+        )
+        waves, mix, _, add, average, _ = network.features
+        mixing, row = np.zeros((count, 2, channels, bands, 2)), 0
+        for band, spatial in enumerate(self.filters):
+            for part in range(2):
+                mixing[row : row + spatial.shape[1], part, :, band, part] = spatial.T
+            row += spatial.shape[1]
+        fill(waves, np.tile(np.stack([self.bank.kernels.real, self.bank.kernels.imag], 1), (channels, 1, 1)))
+        fill(mix, mixing)
+        fill(add, np.ones((count, 2)), POWER_FLOOR)
+        fill(average, np.full((count, self.bank.columns), 1 / self.bank.columns))
+        in_time = [-BASELINE_WEIGHT, 1] if self.taken.baseline else [1]
+        fill(network.head[-1], self.weight[:, :, None] * np.array(in_time), self.bias)
+        if not self.taken.sections:
+            network.scaling.mean.numpy()[:, 0] = np.nanmedian(self.material.data, axis=1)
+        return "filterbank", network.eval(), options
+
+
+@dataclass(eq=False)
+class BandPower:
+    bands: tuple[Band, ...]
+    longest_seconds: float = 0.4
+    """Of a band's filter."""
+    by_day: bool = False
+    """Learn from each day's differences to its own mean, which is what is left after `--adapt`."""
+    slides = True
+    _bank: Bank | None = None
+
+    def fit(self, material: Material, taken: Input, examples: Examples) -> FittedBandPower:
+        bank = self._bank = self._bank or _bank(material, taken, self.bands, self.longest_seconds)
+        some = examples.take(np.arange(0, len(examples.ends), len(examples.ends) // MOST_COVARIANCES + 1))
+        index = (some.ends // bank.stride - 1)[:, None] - np.arange(bank.columns)
+        count, filters = min(2 * len(material.data), max(2, MOST_FILTERS // len(self.bands))), []
+        for band in bank.signals:
+            windows = band[:, index].swapaxes(0, 1).astype(np.complex128)
+            covariances = (windows @ windows.conj().swapaxes(1, 2)).real / bank.columns
+            filters.append(spatial_filters(covariances, some.labels, count))
+        fitted = FittedBandPower(material, taken, bank, filters)
+        features = fitted.features(examples.ends // bank.stride - 1)
+        if self.by_day:
+            days, overall = material.cues.days[examples.cues], features.mean(axis=0)
+            for day in np.unique(days):
+                features[days == day] += overall - features[days == day].mean(axis=0)
+        size = features.shape[1]
+        shrinkage = size / (size + independent_windows(examples, taken.window - taken.baseline))
+        fitted.weight, fitted.bias = linear_head(
+            features, examples.labels, len(material.spec.classes), shrinkage
+        )
+        return fitted

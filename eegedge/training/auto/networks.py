@@ -1,0 +1,95 @@
+"""A trained network as a candidate of the search, by itself or beside `filterbank`."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import torch
+
+from eegedge.data.trials import Trials
+from eegedge.models import build_network
+from eegedge.models.base import Network
+from eegedge.training.auto.band_power import BandPower
+from eegedge.training.auto.learner import Examples, Fitted, Input, fill
+from eegedge.training.auto.material import Material
+from eegedge.training.experiment import run_experiment, scale_logits
+from eegedge.training.optimisation import predict
+from eegedge.training.preparation import Prepared
+from eegedge.training.settings import Settings
+
+BAND_POWER_SHARE = 0.5  # LDA is surer of itself than the network
+
+
+@dataclass(frozen=True, eq=False)
+class FittedNetwork:
+    material: Material
+    taken: Input
+    built: tuple[str, Network, dict[str, Any]]
+
+    def logits(self, ends: np.ndarray) -> np.ndarray:
+        parts = np.array_split(ends, len(ends) // 512 + 1)
+        windows = (self.material.windows(self.taken.sections, part, self.taken.window) for part in parts)
+        return np.concatenate([predict(self.built[1], torch.from_numpy(w)).double().numpy() for w in windows])
+
+    def network(self) -> tuple[str, Network, dict[str, Any]]:
+        return self.built
+
+
+class Trained:
+    """Its recipe moves the window by itself, so it needs only one a cue."""
+
+    slides = False
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = replace(settings, validation=0, select="last", cv=None)
+        self._fitted: dict[bytes, FittedNetwork] = {}  # an ensemble asks for the same fits again
+
+    def fit(self, material: Material, taken: Input, examples: Examples) -> FittedNetwork:
+        if material.is_switch:  # neighbours add time, and nothing else
+            examples = examples.take(np.arange(0, len(examples.ends), 4))
+        if (key := examples.ends.tobytes()) not in self._fitted:
+            spec, cues = replace(material.spec, window=taken.window), material.cues.take(examples.cues)
+            moves = not (material.are_trials or material.is_switch)
+            margin = round(self._settings.resolved_recipe().shift * spec.sfreq) * moves
+            windows = material.windows(taken.sections, examples.ends, taken.window, margin)
+            layout = (spec.sfreq, spec.channels, spec.classes, cues.subjects, cues.sessions, examples.ends)
+            trials = Trials.of(windows, examples.labels, *layout)
+            result = run_experiment(
+                Prepared(spec, taken.band, taken.notch, trials, margin, None), self._settings
+            )
+            built = (result.card.network, result.network, result.card.options)
+            self._fitted[key] = FittedNetwork(material, taken, built)
+        return self._fitted[key]
+
+
+@dataclass(frozen=True, eq=False)
+class FittedPair:
+    trained: Fitted
+    band_power: Fitted
+
+    def logits(self, ends: np.ndarray) -> np.ndarray:
+        return np.asarray(self.trained.logits(ends) + BAND_POWER_SHARE * self.band_power.logits(ends))
+
+    def network(self) -> tuple[str, Network, dict[str, Any]]:
+        (_, first, own), (_, second, sizes) = self.trained.network(), self.band_power.network()
+        scale_logits(second, BAND_POWER_SHARE)
+        shape = first.shape
+        network = build_network(
+            "ensemble", shape.channels, shape.window, shape.classes, shape.sfreq, **own | sizes
+        )
+        for member, fitted in zip(network.features[0].children(), (first, second), strict=True):
+            member.load_state_dict(fitted.state_dict())
+        fill(network.head[-1], np.eye(shape.classes), 0.0)
+        return "ensemble", network.eval(), own | sizes
+
+
+@dataclass(frozen=True)
+class Pair:
+    trained: Trained
+    band_power: BandPower
+    slides = False
+
+    def fit(self, material: Material, taken: Input, examples: Examples) -> FittedPair:
+        return FittedPair(
+            self.trained.fit(material, taken, examples), self.band_power.fit(material, taken, examples)
+        )
