@@ -18,6 +18,7 @@ from eegedge.training.auto.material import Material
 
 MOST_FILTERS, MOST_COVARIANCES, MOST_CHANNELS_COMPARED = 64, 600, 16
 POWER_FLOOR = 0.01  # of a whitened channel's mean power
+OLDEST_WEIGHT = 0.3
 BASELINE_WEIGHT = 0.4
 """The share of the earlier log power that is subtracted. More would mostly learn the rhythm of the cues."""
 
@@ -116,14 +117,18 @@ class FittedBandPower:
             spatial.T.astype(np.float32) @ band[:, spliced]
             for spatial, band in zip(self.filters, self.bank.signals, strict=True)
         ]
-        sums = np.pad(np.cumsum(np.abs(np.vstack(mixed)) ** 2, axis=1, dtype=np.float64), ((0, 0), (1, 0))).T
-        count = self.bank.columns
+        power, weights = np.abs(np.vstack(mixed)).astype(np.float64) ** 2, self.weights_in_time
+        averaged = oaconvolve(power, weights[None, ::-1], axes=1).T.clip(0)
+        now = np.log(averaged[last_columns] + POWER_FLOOR)
+        if self.taken.baseline:
+            now -= BASELINE_WEIGHT * np.log(averaged[last_columns - len(weights)] + POWER_FLOOR)
+        return np.asarray(now)
 
-        def log_power(last: np.ndarray) -> np.ndarray:
-            return np.asarray(np.log((sums[last + 1] - sums[last + 1 - count]).clip(0) / count + POWER_FLOOR))
-
-        now = log_power(last_columns)
-        return now - BASELINE_WEIGHT * log_power(last_columns - count) if self.taken.baseline else now
+    @property
+    def weights_in_time(self) -> np.ndarray:
+        """The long window of a contrast weighs its newest samples most, and so answers sooner."""
+        weights = np.linspace(OLDEST_WEIGHT if self.taken.baseline else 1, 1, self.bank.columns)
+        return weights / weights.sum()
 
     def logits(self, ends: np.ndarray) -> np.ndarray:
         return np.asarray(self.features(ends // self.bank.stride - 1) @ self.weight.T + self.bias)
@@ -148,7 +153,7 @@ class FittedBandPower:
         fill(waves, np.tile(np.stack([self.bank.kernels.real, self.bank.kernels.imag], 1), (channels, 1, 1)))
         fill(mix, mixing)
         fill(add, np.ones((count, 2)), POWER_FLOOR)
-        fill(average, np.full((count, self.bank.columns), 1 / self.bank.columns))
+        fill(average, np.tile(self.weights_in_time, (count, 1)))
         in_time = [-BASELINE_WEIGHT, 1] if self.taken.baseline else [1]
         fill(network.head[-1], self.weight[:, :, None] * np.array(in_time), self.bias)
         if not self.taken.sections:

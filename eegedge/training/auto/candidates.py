@@ -22,7 +22,7 @@ FINE_RHYTHMS: tuple[Band, ...] = ((7, 11), (9, 13), (11, 15), (14, 20), (18, 26)
 MUSCLE: tuple[Band, ...] = ((30, 45), (65, 95))
 LINE_RANGE, MOST_LINES, LINE_DECIBELS, MAINS_DECIBELS = (5.0, 45.0), 6, 1.5, 6.0
 WAVEFORM_BAND, WAVEFORM_SECONDS = (1.0, 20.0), 0.8
-CONTRAST_SECONDS = 2.5
+CONTRAST_SECONDS = 3.0
 
 
 @dataclass(frozen=True, eq=False)

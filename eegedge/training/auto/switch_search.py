@@ -16,17 +16,18 @@ from eegedge.training.auto.examples import ONSET_SECONDS, every_hop, out_of_fold
 from eegedge.training.auto.learner import Examples, Fitted
 from eegedge.training.auto.material import Material
 
-TIMINGS = ((0.0, 0.25), (0.0, 0.12), (0.25, 0.12), (0.25, 0.5))
+TIMINGS = ((0.0, 0.12), (0.0, 0.0), (0.0, 0.25), (0.12, 0.12))
 """Smoothing and dwell, in seconds. The first is the usual one."""
 REFRACTORY, THRESHOLDS = 1.0, 36
 RELEASE_SHARE = 0.3  # of the way from the usual score at rest to the threshold
 DRIFT = 0.25
 """How far the rest level is taken to wander between sessions, in its spreads. Counts are blurred by that,
 which also steadies a threshold that rests on a few minutes of rest."""
+STEADY_ALLOWANCE = 2.0  # times the budget, in a long rest
 SETTLED_SECONDS = 2.0  # after a cue's end; until then rhythms rebound, and rest is easier than it will be
 # What a hit is worth less for each second's delay, and what other commands cost beside it.
-DELAY_COST, COSTS, FALSE_COST = 0.1, {"wrong": 1.5, "repeats": 0.5, "false": 0.0}, 0.03
-DOUBT = 0.02  # by which anything less usual must be better
+DELAY_COST, COSTS, FALSE_COST = 0.15, {"wrong": 1.5, "repeats": 0.5, "false": 0.0}, 0.03
+DOUBT = 0.04  # by which anything less usual must be better
 
 Judged = list[tuple[str, int, float]]
 
@@ -53,11 +54,8 @@ class SwitchTrial:
 
     def _curves(self, used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Merit and false commands a minute, by timing and threshold."""
-        rates = [
-            counts[..., used].sum(axis=2) / minutes[used].sum()
-            for counts, minutes in ((self.false, self.minutes), (self.steady_false, self.steady_minutes))
-            if minutes[used].sum()
-        ]
+        kinds = ((self.false, self.minutes), (self.steady_false / STEADY_ALLOWANCE, self.steady_minutes))
+        rates = [counts[..., used].sum(axis=2) / time[used].sum() for counts, time in kinds if time[used].sum()]
         # A threshold so low that it never re-arms fires little, and is no good.
         rate = np.maximum.accumulate(
             (np.mean(rates or [0 * self.gains[..., 0]], axis=0) @ self.blur)[:, ::-1], axis=1
