@@ -6,4 +6,6 @@ from environment import PYTHON, ROOT, hand_over, install
 
 if __name__ == "__main__":
     install("--editable", ".")
-    hand_over(PYTHON, "-m", "eegedge", "stream", "--model", ROOT / "exported" / "default", *sys.argv[1:])
+    hand_over(
+        PYTHON, "-m", "eegedge", "stream", "--model", ROOT / "scripts" / "demo_switch.onnx", *sys.argv[1:]
+    )

@@ -128,7 +128,7 @@ def _print_online(report: dict[str, Any]) -> None:
         ),
     ]
     if switch:
-        hits = f"{switch['hits']} of {switch['cues']} cues; {switch['wrong']} wrong, {switch['repeats']} repeated"
+        hits = "{hits} of {cues} cues; {wrong} wrong, {repeats} repeated".format(**switch)
         lines.append(("Intentions caught", hits))
     false = "no rest in the data"
     if switch and switch["rest_minutes"]:

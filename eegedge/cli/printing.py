@@ -51,9 +51,7 @@ def print_scores(title: str, scores: dict[str, Any], warning: str | None = None)
     if scores.get("uneven"):
         low, high = scores["balanced_interval"]
         auc = f", AUC {scores['auc']:.2f}" if "auc" in scores else ""
-        say(
-            f"  uneven classes: balanced accuracy {scores['balanced_accuracy']:.1%} ({low:.1%} to {high:.1%}){auc}"
-        )
+        say(f"  balanced accuracy {scores['balanced_accuracy']:.1%} ({low:.1%} to {high:.1%}){auc}")
     if len(scores["subjects"]) > 1:
         print_table(
             [

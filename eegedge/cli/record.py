@@ -1,3 +1,6 @@
+import shlex
+import sys
+import time
 from contextlib import closing
 from pathlib import Path
 from typing import Annotated
@@ -12,11 +15,17 @@ from eegedge.text import listing
 
 def command(
     out: Annotated[Path | None, Argument(help="NAME.vhdr [default: a new file under ./data]")] = None,
-    source: Annotated[str, Option(metavar="lsl[:NAME]|brainflow:BOARD|serial:PORT|-")] = "lsl",
-    classes: Annotated[str, Option(help="The cues to show.")] = "left,right",
+    source: Annotated[str, Option(metavar="lsl[:NAME]|brainflow:BOARD|serial:PORT|-|demo")] = "lsl",
+    classes: Annotated[str, Option(help="The cues to show; one is enough for a switch.")] = "left,right",
     trials: Annotated[int, Option(metavar="N", help="For each class.")] = 20,
     cue_seconds: Annotated[float, Option(metavar="S")] = 4.0,
     pause_seconds: Annotated[float, Option(metavar="S")] = 4.0,
+    rest_seconds: Annotated[
+        float | None, Option(metavar="S", help="A plain rest, halfway. [default: 15 pauses, so 60]")
+    ] = None,
+    speed: Annotated[
+        str | None, Option(metavar="X|max", help="For the demo. [default: 1 on a terminal, max when piped]")
+    ] = None,
     seed: Annotated[int | None, Option(metavar="N", min=0, help="Fixes the order of the cues.")] = None,
     check: Annotated[bool, Option(help="Refuse to start on a flat, railed or very noisy channel.")] = True,
     sfreq: shared.Sfreq = None,
@@ -41,33 +50,42 @@ def command(
     from eegedge.live.acquisition import Acquisition
     from eegedge.live.cue_screen import cue_screen
     from eegedge.live.sources import LiveOptions, is_live, open_live
+    from eegedge.live.sources.simulated import SimulatedHeadset
+    from eegedge.live.welcome_screen import instructions, wait_for_enter
 
-    if not is_live(source):
-        raise UsageError(
-            "record needs a live source; to try it without a headset, use --source brainflow:synthetic"
-        )
-    protocol = recorder.Protocol(shared.names(classes) or (), trials, cue_seconds, pause_seconds, seed)
+    if source != "demo" and not is_live(source):
+        raise UsageError("record needs a live source; to try it without a headset, use --source demo")
+    rest = 15 * pause_seconds if rest_seconds is None else rest_seconds
+    protocol = recorder.Protocol(shared.names(classes) or (), trials, cue_seconds, pause_seconds, seed, rest)
     path, picks = recording_files(out or recorder.next_session_path())[0], shared.names(channels)
     board = shared.board_parameters(
         serial_port, mac_address, serial_number, ip_address, ip_port, board_file, master_board
     )
-    with closing(
-        open_live(
-            source,
-            LiveOptions(ReadOptions(sfreq, unit, keep=tuple(picks or ())), wait, board=board, baud=baud),
-        )
-    ) as live:
-        acquisition, montage = (
-            Acquisition(live, counter=counter),
-            match_channels(picks or live.channels, live.channels, by_position=True),
-        )
-        note(f"Checking the signal of {live.name}, at {live.sfreq:g} Hz.")
-        verdicts = recorder.check_signal(acquisition, montage)
+    options = LiveOptions(ReadOptions(sfreq, unit, keep=tuple(picks or ())), wait, board=board, baud=baud)
+    pace = shared.parse_speed(speed or ("1" if sys.stdout.isatty() else "max"))
+    demo = SimulatedHeadset(protocol.classes, pace, seed) if source == "demo" else None
+    with closing(demo or open_live(source, options)) as live:
+        acquisition = Acquisition(live, demo.clock if demo else time.perf_counter, counter)
+        montage = match_channels(picks or live.channels, live.channels, by_position=True)
+        for line in (*instructions(protocol), f"Checking the signal of {live.name}, at {live.sfreq:g} Hz."):
+            note(line)
+        glances = recorder.watch_signal(acquisition, montage)
+        is_attended = source != "-" and sys.stdin.isatty() and sys.stdout.isatty()
+        verdicts = wait_for_enter(glances) if is_attended else next(glances).verdicts
         note(listing(f"{name} {verdict}" for name, verdict in verdicts.items()))
         if check:
             recorder.require_good_signal(verdicts)
-        with cue_screen() as show:
-            done = recorder.record(acquisition, montage, protocol, path, show)
+        with cue_screen() as draw:
+
+            def show(prompt: recorder.Prompt) -> None:
+                if demo:
+                    demo.obey(prompt.cue)
+                draw(prompt)
+
+            done = recorder.record(
+                acquisition, montage, protocol, path, show, "Simulated EEG" if demo else ""
+            )
     if not path.exists():
         raise EegEdgeError("no signal came after the check, so nothing was saved")
-    say(f"Saved {done} trials in {path}. Next: eegedge train {path}")
+    say(f"Saved {done} {'simulated ' * bool(demo)}trials in {path}.")
+    say(f"Next: eegedge train {'' if out is None else shlex.quote(str(path)) + ' '}--auto --rest rest")

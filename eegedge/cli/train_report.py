@@ -17,20 +17,18 @@ def report(path: Path, metrics: dict[str, Any]) -> None:
     automatic = "candidates" in metrics
     if automatic:
         _print_candidates(metrics["candidates"])
-        say(
-            f"Chose {metrics['signal']}: {metrics['network']}, {metrics['parameters']:,} parameters, in {metrics['seconds']:.0f} s."
-        )
+        say("Chose {signal}: {network}, {parameters:,} parameters, in {seconds:.0f} s.".format(**metrics))
     else:
         say(
-            f"{metrics['network']}: {metrics['parameters']:,} parameters, {metrics['training_trials']} trials, "
-            f"epoch {metrics['best_epoch']} of {metrics['epochs']}, {metrics['seconds']:.1f} s on {metrics['device']}"
+            "{network}: {parameters:,} parameters, {training_trials} trials, epoch {best_epoch} of {epochs}, "
+            "{seconds:.1f} s on {device}".format(**metrics)
         )
     parts = [part for part in PARTS if part in metrics]
     for part in parts if not metrics.get("switch") else ():
         print_scores(PARTS[part], metrics[part], metrics["warning"] if part == "test" else None)
     if metrics["notes"]:
         say(metrics["notes"])
-    if parts:
+    if parts and not metrics.get("switch"):
         warn_if_at_chance(metrics[parts[-1]])
     if automatic:
         say()
@@ -54,13 +52,13 @@ def _print_candidates(rows: list[dict[str, Any]]) -> None:
         false, delay = (
             "" if row[key] is None else f"{row[key]:.1f}" for key in ("false_per_minute", "median_delay")
         )
-        return {"hits": f"{row['hit_rate']:.0%}", "false a minute": false, "delay s": delay}
+        return {"hits": f"{row['hit_rate']:.0%}", "false/min": false, "delay s": delay}
 
     def line(row: dict[str, Any]) -> tuple[str, ...]:
         band = "{:g}–{:g}".format(*row["band"]) if row["band"] else "as is"
-        name = ("* " if row["chosen"] else "  ") + row["signal"]
+        name = row["signal"] + " *" * row["chosen"]
         return (
-            name.replace("  ", "· "),
+            name,
             row["model"],
             band,
             f"{row['window_seconds']:.1f}",
@@ -68,7 +66,7 @@ def _print_candidates(rows: list[dict[str, Any]]) -> None:
         )
 
     print_table([("signal", "model", "Hz", "window s", *figures(rows[0])), *map(line, rows)])
-    say("The best row is partly luck. The figures below allow for that.")
+    say("* is the choice. Its row is partly luck; the figures below allow for that.")
 
 
 def _in_ten(share: float, interval: list[float]) -> str:
@@ -82,9 +80,7 @@ def _say_switch(metrics: dict[str, Any]) -> None:
     ):
         if not switch:
             continue
-        say(
-            f"{title} {_in_ten(switch['hit_rate'], switch['hit_interval'])} of your {switch['cues']} intentions."
-        )
+        say(f"{title} {_in_ten(switch['hit_rate'], switch['hit_interval'])} of {switch['cues']} cues.")
         if switch["median_delay"] is not None:
             wrong = f"; {switch['wrong']} commands were the wrong one" if switch["wrong"] else ""
             say(f"  A command comes {switch['median_delay']:.1f} s after the cue{wrong}.")

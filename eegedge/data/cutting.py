@@ -59,7 +59,7 @@ def events_as_classes(recording: Recording) -> dict[str, str]:
             f"name the events that start trials, like --events T1=left,T2=right; "
             f"the recording has: {describe_events(recording.events)}"
         )
-    log.warning("No --events given, so each kind of event is a class: %s.", describe_events(recording.events))
+    log.info("No --events given, so each kind of event is a class: %s.", describe_events(recording.events))
     return {label: label for label in labels}
 
 

@@ -1,7 +1,7 @@
-"""Simulated motor imagery: 1/f noise, mu and beta rhythms that drop opposite the hand, and blinks."""
+"""Simulated motor imagery: 1/f noise, mu and beta rhythms that drop opposite the hand, blinks and jaw."""
 
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Iterator, Sequence
+from itertools import cycle, islice
 
 import numpy as np
 
@@ -12,6 +12,8 @@ CHANNELS = ("C3", "C4")
 CLASSES = ("left", "right")
 IMAGERY_SECONDS, PERIOD_SECONDS = 4.0, 8.0
 CUE_SECONDS = 2.0  # into each period
+ACTIONS = ("both", "left", "right", "jaw", "blink")
+PAUSE_SECONDS = (6.0, 9.0)
 BLINKS_A_SECOND = 0.15
 
 
@@ -20,23 +22,71 @@ def _shaped_noise(rng: np.random.Generator, gains: np.ndarray, length: int) -> n
     return np.asarray(noise / noise.std(axis=1, keepdims=True))
 
 
-def _period(rng: np.random.Generator, label: int) -> np.ndarray:
+def _parts(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, float, np.ndarray]:
+    """One period's background, rhythms, depth of a drop in the rhythms, and blinks."""
     length = round(PERIOD_SECONDS * SFREQ)
     time, hertz = np.arange(length) / SFREQ, np.fft.rfftfreq(length, 1 / SFREQ)
     background = 2.2 * _shaped_noise(rng, np.maximum(hertz, 1) ** -0.5, length)
     mu = 2.4 * _shaped_noise(rng, np.exp(-0.5 * ((hertz - 11) / 1.0) ** 2), length)
     beta = 1.1 * _shaped_noise(rng, np.exp(-0.5 * ((hertz - 22) / 2.5) ** 2), length)
-    since_cue = time - CUE_SECONDS
-    effort = np.clip(since_cue / 0.5, 0, 1) * np.clip((IMAGERY_SECONDS + 0.5 - since_cue) / 0.5, 0, 1)
-    rhythms = mu + beta
-    rhythms[1 - label] *= 1 - rng.uniform(0.45, 0.8) * effort  # the left hand quietens C4, the right C3
-    blinks = np.zeros(length)
+    depth, blinks = rng.uniform(0.45, 0.8), np.zeros(length)
     for moment in rng.uniform(0.5, PERIOD_SECONDS - 0.5, rng.poisson(BLINKS_A_SECOND * PERIOD_SECONDS)):
         blinks += rng.uniform(8, 16) * np.exp(-0.5 * ((time - moment) / 0.08) ** 2)
     # The background ends where it began, so periods join without a step.
-    return np.asarray(
-        background - background[:, :1] * np.abs(1 - 2 * time / PERIOD_SECONDS) ** 40 + rhythms + blinks
-    )
+    background = background - background[:, :1] * np.abs(1 - 2 * time / PERIOD_SECONDS) ** 40
+    return background, mu + beta, depth, blinks
+
+
+def _period(rng: np.random.Generator, label: int) -> np.ndarray:
+    background, rhythms, depth, blinks = _parts(rng)
+    since_cue = np.arange(len(blinks)) / SFREQ - CUE_SECONDS
+    effort = np.clip(since_cue / 0.5, 0, 1) * np.clip((IMAGERY_SECONDS + 0.5 - since_cue) / 0.5, 0, 1)
+    rhythms[1 - label] *= 1 - depth * effort  # the left hand quietens C4, the right C3
+    return np.asarray(background + rhythms + blinks)
+
+
+def actions_for(classes: Sequence[str]) -> dict[str, str]:
+    """What the simulated person does for each class: what its name says, or else something not yet taken."""
+    named = {name: next((a for a in ACTIONS if a in name.lower()), None) for name in sorted(classes)}
+    free = cycle([action for action in ACTIONS if action not in named.values()] or ACTIONS)
+    return {name: action or next(free) for name, action in named.items()}
+
+
+class SimulatedPerson:
+    """Does whatever `action` is set to: one of ACTIONS, or None for rest."""
+
+    def __init__(self, seed: int) -> None:
+        self.action: str | None = None
+        self._rng, self._efforts, self._taken = np.random.default_rng(seed), dict.fromkeys(ACTIONS, 0.0), 0
+        self._ahead, self._depth = np.empty((2, len(CHANNELS), 0)), 0.0
+
+    def take(self, count: int) -> np.ndarray:
+        while self._ahead.shape[2] < count:
+            background, rhythms, self._depth, blinks = _parts(self._rng)
+            self._ahead = np.concatenate([self._ahead, [background + blinks, rhythms]], axis=2)
+        (other, rhythms), self._ahead = self._ahead[:, :, :count], self._ahead[:, :, count:]
+        ramp, effort = np.arange(1, count + 1) / (0.5 * SFREQ), {}
+        for action, level in self._efforts.items():
+            effort[action] = np.clip(level + (ramp if action == self.action else -ramp), 0, 1)
+            self._efforts[action] = effort[action][-1]
+        time, self._taken = (self._taken + np.arange(count)) / SFREQ, self._taken + count
+        drops = np.maximum(effort["both"], [effort["right"], effort["left"]])
+        blinking = 60 * effort["blink"] * np.exp(-0.5 * ((time % 0.5 - 0.25) / 0.08) ** 2)
+        muscle = 12 * effort["jaw"] * self._rng.standard_normal(other.shape)
+        return np.asarray(other + rhythms * (1 - self._depth * drops) + blinking + muscle)
+
+
+def _obeying(seed: int, classes: Sequence[str]) -> Iterator[Block]:
+    person, rng, actions = SimulatedPerson(seed), np.random.default_rng(seed), actions_for(classes)
+    length, start = round(IMAGERY_SECONDS * SFREQ), 0
+    while True:
+        for index in rng.permutation(len(classes)):
+            person.action = None
+            pause = person.take(round(rng.uniform(*PAUSE_SECONDS) * SFREQ))
+            person.action = actions[classes[index]]
+            data = np.hstack([pause, person.take(length)])
+            yield Block(data, (Event(start + pause.shape[1], classes[index], length),))
+            start += data.shape[1]
 
 
 def _blocks(seed: int) -> Iterator[Block]:
@@ -49,9 +99,9 @@ def _blocks(seed: int) -> Iterator[Block]:
             start += data.shape[1]
 
 
-def simulated_stream(seed: int = 0) -> SignalStream:
-    """Without end."""
-    return SignalStream(SFREQ, CHANNELS, _blocks(seed), "simulated")
+def simulated_stream(seed: int = 0, classes: Sequence[str] = ()) -> SignalStream:
+    """Without end. With `classes`, those are cued and performed, with uneven pauses between them."""
+    return SignalStream(SFREQ, CHANNELS, _obeying(seed, classes) if classes else _blocks(seed), "simulated")
 
 
 def simulated_recording(trials: int, seed: int = 0) -> Recording:

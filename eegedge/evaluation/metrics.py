@@ -61,7 +61,7 @@ def _balanced(confusion: np.ndarray) -> dict[str, Any]:
 
 
 def score(trials: Trials, predictions: np.ndarray, probabilities: np.ndarray | None = None) -> dict[str, Any]:
-    """The confusion matrix has a row for each true class. `auc` is the mean of each class against the rest."""
+    """The confusion matrix has a row for each true class. `auc` is a mean over the classes."""
     result = _summary(trials.labels, predictions, len(trials.classes))
     result |= _balanced(np.array(result["confusion"]))
     kind = "balanced_" if result["uneven"] else ""

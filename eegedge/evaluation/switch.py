@@ -83,7 +83,7 @@ class Intentions:
         return np.asarray(begun > np.searchsorted(np.sort(self.stops) + GRACE * self.sfreq, samples, "right"))
 
     def judge(self, commands: Sequence[Command]) -> Iterator[tuple[str, int, float]]:
-        """For each command: hits, repeats, wrong or false; its sample; and for a hit, its delay in seconds."""
+        """For each command: hits, repeats, wrong or false; its sample; and a hit's delay in seconds."""
         opens, closes, answered = self.starts + EARLIEST * self.sfreq, self.stops + GRACE * self.sfreq, set()
         for sample, label in commands:
             waiting = np.flatnonzero((opens <= sample) & (sample < closes)).tolist()

@@ -5,32 +5,39 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from rich.align import Align
+from rich.cells import cell_len
 from rich.console import Console
 from rich.live import Live
 from rich.panel import Panel
 from rich.text import Text
 
+from eegedge.live.big_letters import big_letters
 from eegedge.live.recorder import Prompt
 from eegedge.text import printable
 
-ARROWS = {
-    "left": "◀◀◀  {}     ",
-    "right": "     {}  ▶▶▶",
-    "up": "▲  {}  ▲",
-    "feet": "▼  {}  ▼",
-    "down": "▼  {}  ▼",
-}
+ARROWS = {"left": "< {}", "right": "{} >"}
 
 
-def _panel(prompt: Prompt, height: int) -> Panel:
+def _cue(name: str, width: int, height: int) -> Text:
+    for words in (ARROWS.get(name.lower(), "{}").format(name), name):
+        if rows := big_letters(words, width - 4, height - 4):
+            return Text("\n".join(rows), "bold cyan", no_wrap=True)
+    blank = " " * min(width - 4, cell_len(printable(name)) + 24)
+    return Text(
+        "\n".join([blank, blank, f"{' ' * 12}{printable(name)}{' ' * 12}", blank, blank]), "bold reverse cyan"
+    )
+
+
+def _panel(prompt: Prompt, width: int, height: int) -> Panel:
     if prompt.stalled:
         text = Text("No signal. The session is paused until it returns.", "bold yellow")
+    elif prompt.rest_seconds:
+        words = f"+\n\nRest for {prompt.rest_seconds:.0f} s more.\nKeep your eyes open, and blink as usual."
+        text = Text(words, "dim", justify="center")
     elif prompt.cue is None:
         text = Text("+\n\nrelax", "dim", justify="center")
     else:
-        words = ARROWS.get(prompt.cue.lower(), "{}").format(printable(prompt.cue).upper())
-        blank = " " * (len(words) + 12)
-        text = Text(f"{blank}\n      {words}      \n{blank}", "bold reverse cyan")
+        text = _cue(prompt.cue, width, height)
     title = f"trial {min(prompt.done + 1, prompt.total)} of {prompt.total}"
     return Panel(
         Align.center(text, vertical="middle"),
@@ -52,4 +59,4 @@ def cue_screen() -> Iterator[Callable[[Prompt], None]]:
         return
     console = Console()
     with Live(console=console, screen=True, auto_refresh=False) as live:
-        yield lambda prompt: live.update(_panel(prompt, console.height), refresh=True)
+        yield lambda prompt: live.update(_panel(prompt, console.width, console.height), refresh=True)

@@ -1,8 +1,9 @@
 """A cued recording session: check the signal, then show shuffled cues and save what comes."""
 
 import logging
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
 
@@ -31,6 +32,8 @@ class Protocol:
     pause_seconds: float = 4.0
     """Each pause is up to a quarter longer, at random, so that the next cue cannot be foreseen."""
     seed: int | None = None
+    rest_seconds: float = 0.0
+    """One long pause halfway, which shows what doing nothing looks like."""
 
     def __post_init__(self) -> None:
         if not all(self.classes) or len(set(self.classes)) != len(self.classes):
@@ -39,6 +42,17 @@ class Protocol:
             raise UsageError(
                 "--trials and --cue-seconds must be positive, and --pause-seconds cannot be negative"
             )
+
+        if not 0 <= self.rest_seconds < 36000:
+            raise UsageError("--rest-seconds takes a number of seconds from 0")
+
+    @property
+    def seconds(self) -> float:
+        """About how long the session takes."""
+        return (
+            len(self.classes) * self.trials * (self.cue_seconds + 1.125 * self.pause_seconds)
+            + self.rest_seconds
+        )
 
     def schedule(self) -> list[tuple[str, float]]:
         """Each cue with the pause before it. Shuffled in small blocks, so an early stop is balanced too."""
@@ -56,6 +70,8 @@ class Prompt:
     done: int
     total: int
     stalled: bool = False
+    rest_seconds: float = 0.0
+    """What is left of the long rest."""
 
 
 def next_session_path() -> Path:
@@ -64,21 +80,44 @@ def next_session_path() -> Path:
     return next(path for path in paths if not path.exists())
 
 
-def check_signal(acquisition: Acquisition, montage: Montage) -> dict[str, str]:
-    """Each channel's verdict on the first seconds."""
-    sfreq, parts = acquisition.source.sfreq, []
-    deadline = acquisition.clock() + CHECK_PATIENCE
-    while acquisition.samples < CHECK_SECONDS * sfreq:
+@dataclass(frozen=True)
+class Glance:
+    """The latest seconds of each channel."""
+
+    data: np.ndarray
+    verdicts: dict[str, str]
+
+
+def watch_signal(acquisition: Acquisition, montage: Montage) -> Iterator[Glance]:
+    """About ten glances a second, once there is enough signal to judge."""
+    sfreq, recent = acquisition.source.sfreq, np.empty((len(montage.names), 0))
+    length, deadline, judged_at = (
+        round(CHECK_SECONDS * sfreq),
+        acquisition.clock() + CHECK_PATIENCE,
+        -math.inf,
+    )
+    while True:
         try:
             if acquisition.clock() > deadline:
                 raise EOFError
-            parts += [block.data for block in acquisition.read(round(sfreq / 10))]
+            blocks = acquisition.read(round(sfreq / 10))
         except EOFError:
             raise EegEdgeError(
                 f"{acquisition.source.name} sent too little signal to check; is the headset on?"
             ) from None
-    verdicts = survey_channels(montage(np.concatenate(parts, axis=1, dtype=np.float64)), sfreq)
-    return dict(zip(montage.names, verdicts, strict=True))
+        recent = np.hstack([recent, *(montage(block.data.astype(np.float64)) for block in blocks)])[
+            :, -length:
+        ]
+        if blocks and recent.shape[1] == length:
+            deadline = acquisition.clock() + CHECK_PATIENCE
+            if acquisition.samples - judged_at >= sfreq / 2:
+                judged_at, verdicts = acquisition.samples, survey_channels(recent, sfreq)
+            yield Glance(recent, dict(zip(montage.names, verdicts, strict=True)))
+
+
+def check_signal(acquisition: Acquisition, montage: Montage) -> dict[str, str]:
+    """Each channel's verdict on the first seconds."""
+    return next(watch_signal(acquisition, montage)).verdicts
 
 
 def require_good_signal(verdicts: dict[str, str]) -> None:
@@ -90,11 +129,16 @@ def require_good_signal(verdicts: dict[str, str]) -> None:
 
 
 def record(
-    acquisition: Acquisition, montage: Montage, protocol: Protocol, path: Path, show: Callable[[Prompt], None]
+    acquisition: Acquisition,
+    montage: Montage,
+    protocol: Protocol,
+    path: Path,
+    show: Callable[[Prompt], None],
+    comment: str = "",
 ) -> int:
     """Returns how many cues were completed. Time is counted in samples, so a stall pauses the protocol."""
     sfreq, schedule = acquisition.source.sfreq, protocol.schedule()
-    with BrainVisionWriter(path, montage.names, sfreq) as writer:
+    with BrainVisionWriter(path, montage.names, sfreq, comment) as writer:
 
         def keep(seconds: float, prompt: Prompt) -> None:
             show(prompt)
@@ -104,11 +148,15 @@ def record(
                     writer.write(Block(montage(block.data), (), block.after_gap))
                 if stalled != acquisition.stalled:
                     stalled = acquisition.stalled
-                    show(Prompt(prompt.cue, prompt.done, prompt.total, stalled))
+                    show(replace(prompt, stalled=stalled))
 
         done = 0
         try:
             for name, pause in schedule:
+                left = protocol.rest_seconds if done == len(schedule) // 2 else 0
+                while left > 0:
+                    keep(min(left, 1), Prompt(None, done, len(schedule), rest_seconds=left))
+                    left -= 1
                 keep(pause, Prompt(None, done, len(schedule)))
                 cue = Event(writer.samples, name, round(protocol.cue_seconds * sfreq))
                 writer.write(Block(np.empty((len(montage.names), 0)), (cue,)))

@@ -18,6 +18,7 @@ from eegedge.data.conform import Conformer
 from eegedge.data.datasets import evaluation_sources, fitted_to, labelled_for
 from eegedge.data.readers import open_source
 from eegedge.data.readers.folders import Found
+from eegedge.data.recording import SignalStream
 from eegedge.data.trials import Trials
 from eegedge.errors import EegEdgeError, Unusable, UsageError
 from eegedge.live.acquisition import Acquisition
@@ -111,8 +112,17 @@ def _live_lines(session: Session, card: Card, plan: StreamPlan, duration: float)
             yield from session.live_lines(acquisition, conformer, duration, writer, plan.max_lag)
 
 
+def _simulator_for(card: Card) -> SignalStream:
+    """It performs the model's classes. Those of a plain left-or-right model keep their even pace."""
+    tasks = [name for name in card.classes if name != card.rest_class]
+    is_plain = (
+        card.rules is None or set(card.classes) == set(simulate.CLASSES) or all(map(str.isdecimal, tasks))
+    )
+    return simulate.simulated_stream(classes=() if is_plain else tasks)
+
+
 def _file_lines(session: Session, card: Card, plan: StreamPlan, duration: float) -> Iterator[Line]:
-    opened = simulate.simulated_stream() if plan.is_demo else open_source(plan.source, plan.options.reading)
+    opened = _simulator_for(card) if plan.is_demo else open_source(plan.source, plan.options.reading)
     if isinstance(opened, Trials):
         if plan.save:
             raise UsageError("--save keeps a continuous signal, and this source holds trials")

@@ -6,7 +6,7 @@ from eegedge.models.base import Log, Network, Options, Shape, Square
 
 
 class FilterBankNet(Network):
-    """Each band is a cosine and a sine filter, whose squares add up to a power that needs few samples a second."""
+    """Each band has a cosine and a sine filter. Their squares add up to a power that changes slowly."""
 
     def __init__(self, shape: Shape, options: Options) -> None:
         bands, filters, taps, stride, columns = options.sizes

@@ -71,8 +71,8 @@ class Card:
 
     @property
     def centre(self) -> int:
-        """Samples from the middle of what a decision is about to the window's end."""
-        return (self.window - self.baseline) // 2
+        """Samples from the middle of what is judged to the window's end. A contrast weighs late ones more."""
+        return 3 * (self.window - self.baseline) // 8 if self.baseline else self.window // 2
 
     @property
     def offset_samples(self) -> int:

@@ -118,7 +118,7 @@ def run_experiment(
 
 
 def _levels(network: Network, card: Card, training: Trials) -> Levels | None:
-    """Even classes need none. Rest lies lower on training windows than on new ones, so it keeps the assumed."""
+    """Even classes need none. Rest would look too low on training windows, so it gets none either."""
     counts = np.bincount(training.labels)
     if card.rest_class is not None or counts.max() <= metrics.UNEVEN * counts.min():
         return None

@@ -29,7 +29,10 @@ def test_help(cli, command):
         ("stream --model absent", 1, "absent"),
         ("sweep everything .", 2, "activations"),
         ("fetch physionet --subjects 500", 2, "109"),
-        ("record --source demo", 2, "brainflow:synthetic"),
+        ("record --source file.edf", 2, "--source demo"),
+        ("train --auto --cv kfold", 2, "drop --cv"),
+        ("train --false-per-minute 2", 2, "add --auto"),
+        ("stream --key jump=space", 2, "left, right"),
     ],
 )
 def test_a_failure_is_one_message_with_its_status(cli, call, status, words):
@@ -51,4 +54,4 @@ def test_inspect_finds_bad_channels_and_keeps_earlier_plots(cli):
 @pytest.mark.parametrize("name", ["", "model.onnx", "model.pt", "weights.npz"])
 def test_every_model_file_carries_the_card(cli, bundle, name):
     card = cli("inspect", bundle / name, "--json").json
-    assert (card["format_version"], card["channels"], card["cue_offset"]) == (1, ["C3", "C4"], 0.5)
+    assert (card["format_version"], card["channels"], card["cue_offset"]) == (2, ["C3", "C4"], 0.5)

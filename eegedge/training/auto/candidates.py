@@ -22,7 +22,7 @@ FINE_RHYTHMS: tuple[Band, ...] = ((7, 11), (9, 13), (11, 15), (14, 20), (18, 26)
 MUSCLE: tuple[Band, ...] = ((30, 45), (65, 95))
 LINE_RANGE, MOST_LINES, LINE_DECIBELS, MAINS_DECIBELS = (5.0, 45.0), 6, 1.5, 6.0
 WAVEFORM_BAND, WAVEFORM_SECONDS = (1.0, 20.0), 0.8
-CONTRAST_SECONDS = 3.0
+CONTRAST_SECONDS = (3.0, 2.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Candidates:
 
     @cached_property
     def _prominence(self) -> tuple[np.ndarray, np.ndarray]:
-        """By frequency: the decibels by which the spectrum stands above its surroundings. It uses no label."""
+        """By frequency: how many decibels the spectrum stands above its surroundings. It uses no label."""
         material = self._material
         length = min(round(2 * self._sfreq), int(np.diff(material.stretches).max()))
         ends = np.concatenate(
@@ -110,12 +110,12 @@ class Candidates:
                 yield Candidate(signal, "filterbank", self.input(passed, offset, window), learner)
 
     def _contrast(self) -> Iterator[Candidate]:
-        """Rhythms drop from a level that differs by the hour, so they are also compared with the time before."""
+        """Rhythms drop from a level that wanders, so they are also compared with the time before."""
         stride, bands = self._material.stride, self._within_limits(RHYTHMS)
-        if bands and self._settings.window is None and self._settings.offset is None:
-            half = round(CONTRAST_SECONDS * self._sfreq / stride) * stride
-            window = 2 * half + round(0.3 * self._sfreq) - stride
-            taken = self.input((bands[0][0], bands[-1][1]), round(0.3 * self._sfreq) - half, window, half)
+        is_open = bands and self._settings.window is None and self._settings.offset is None
+        for seconds in (s for s in CONTRAST_SECONDS if is_open and s <= self.cue_seconds + 0.25):
+            half, taps = round(seconds * self._sfreq / stride) * stride, round(0.3 * self._sfreq)
+            taken = self.input((bands[0][0], bands[-1][1]), taps - half, 2 * half + taps - stride, half)
             yield Candidate("rhythms, against before", "filterbank", taken, BandPower(bands))
 
     @property
@@ -132,11 +132,10 @@ class Candidates:
                 self._spans((0.25, 0.5), (0.25, 1.0)),
                 self._spans((0.25, min(1.5, max(length, 0.5)))),
             )
-            contrast = list(self._contrast()) if length >= CONTRAST_SECONDS else []
-            found += [
-                *contrast,
-                *self._band_power("rhythms", RHYTHMS, longer + self._spans((0.5, 2.5)) * (not contrast)),
-            ]
+            # By their level alone, rhythms would fire whenever rest differs from that in training.
+            found += list(self._contrast()) or self._band_power(
+                "rhythms", RHYTHMS, longer + self._spans((0.5, 2.5))
+            )
         else:
             whole = (0.5, min(length - 0.5, 3.0)) if length >= 2 else (0.0, max(length, WAVEFORM_SECONDS))
             longer = self._spans(whole)

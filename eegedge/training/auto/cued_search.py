@@ -85,7 +85,8 @@ def try_cued(material: Material, candidate: Candidate, folds: np.ndarray) -> Cue
 
 def honest_scores(material: Material, tried: list[CuedTrial]) -> dict[str, Any]:
     """Each fold is scored by the candidate that the other folds prefer, so choosing flatters nothing."""
-    folds, cues, shares, adapted = np.unique(material.folds), [], [], []
+    folds, cues, shares = np.unique(material.folds), [], []
+    adapted: list[int] = []
     for fold in folds:
         others = folds[folds != fold]
         best = max(tried, key=lambda trial: trial.merit(others))

@@ -21,7 +21,7 @@ def cued_windows(material: Material, taken: Input) -> Examples:
 
 
 def every_hop(material: Material, taken: Input) -> Examples:
-    """Every window that would be heard live. Its label is -1 where it is partly one class and partly another."""
+    """Every window that would be heard live. The label is -1 where it lies between two classes."""
     cues, sfreq, judged = material.cues, material.spec.sfreq, taken.window - taken.baseline
     ends = np.arange(0, material.data.shape[1] + 1, 2 * material.stride)
     ends = ends[material.fit(ends, taken.window)]
@@ -77,7 +77,7 @@ def out_of_fold(
     folds: np.ndarray,
     after_fit: Callable[[Fitted, np.ndarray], None],
 ) -> np.ndarray:
-    """The logits of each `heard` window, from a fit without its fold. `after_fit` gets each fit and its fold."""
+    """The logits of each `heard` window, from a fit without its fold. `after_fit` sees each fit."""
     training, logits = (
         training_windows(material, candidate),
         np.zeros((len(heard.ends), len(material.spec.classes))),

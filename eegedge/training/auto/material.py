@@ -156,8 +156,8 @@ def _with_breaks(recording: Recording) -> tuple[np.ndarray, np.ndarray]:
 
 def gather(sources: Sequence[Any], spec: InputSpec, settings: Settings) -> Material:
     if spec.events and not spec.classes:
-        names = [*spec.events.values(), *([spec.rest] if spec.rest else [])]
-        spec = replace(spec, classes=tuple(dict.fromkeys(names)))
+        named = [*spec.events.values(), *([spec.rest] if spec.rest else [])]
+        spec = replace(spec, classes=tuple(dict.fromkeys(named)))
 
     def read(source: Any, name: str) -> tuple[Any, ...]:
         opened, mark = with_mark(open_for(source, spec, settings.read_options, settings.channels))

@@ -70,7 +70,6 @@ def finish_auto(folder: Path, data: Gathered, settings: Settings, on_step: OnSte
     began = time.perf_counter()
     choice = search(data.material, settings, on_step)
     seconds, card, weights = time.perf_counter() - began, choice.card, as_arrays(choice.network.state_dict())
-    on_step(1, 1, f"{choice.signal}, {card.network}")
     write_weights(folder / WEIGHTS, identified(card, weights), weights)
     tested = _test_scores(folder, data, settings)
     if tested:
@@ -91,16 +90,17 @@ def finish_auto(folder: Path, data: Gathered, settings: Settings, on_step: OnSte
         plot_switch(
             folder / "switch.png", choice.switch | chosen, "The chosen model, on folds that it had not seen"
         )
+    heard = run_folder.write_listening(folder, card, choice.network, choice.windows, choice.signal == "lines")
     summary = {
         "network": card.network, "recipe": "auto", "parameters": card.parameters,
-        "validation_accuracy": choice.scores["accuracy"], "test_accuracy": tested.get("test", {}).get("accuracy"),
+        "validation_accuracy": choice.scores["accuracy"],
+        "test_accuracy": tested.get("test", {}).get("accuracy"),
         "seconds": seconds, "selection": card.selection, "warning": None, "epochs": 0, "best_epoch": 0,
         "temperature": card.temperature, "device": "cpu", "training_trials": len(data.material.cues.labels),
         "classes": list(card.classes), "notes": card.notes, "signal": choice.signal,
         "candidates": choice.candidates, "cross_validation": choice.scores, "switch": choice.switch,
         "rules": asdict(card.command_rules),
-        "listening": run_folder.write_listening(folder, card, choice.network, choice.windows, choice.signal == "lines"),
-        **tested,
+        "listening": heard, **tested,
     }  # fmt: skip
     run_folder.write_versioned(folder / RUN_METRICS, summary)
     return run_folder.Run(folder, {"format_version": run_folder.RUN_VERSION, **summary})

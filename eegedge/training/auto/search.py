@@ -47,7 +47,7 @@ class Choice:
 def _networks(
     material: Material, settings: Settings, options: Candidates, best: Candidate
 ) -> list[Candidate]:
-    """They take the input of the best closed-form candidate. Unasked, they are tried only where they can win."""
+    """On the best closed-form candidate's input. Unasked, they are tried only where they can win."""
     taken, trained = best.input, Trained(settings)
     if taken.baseline:
         taken = replace(
@@ -73,7 +73,7 @@ def _try_all(material: Material, settings: Settings, on_step: OnStep) -> list[An
     candidates = options.closed_form()
     if settings.model in CLOSED_FORM:
         candidates = [candidate for candidate in candidates if candidate.model == settings.model]
-    steps, attempt = len(candidates) + 3, try_switch if material.is_switch else try_cued
+    steps, attempt = len(candidates) + 2, try_switch if material.is_switch else try_cued
 
     def run(candidate: Candidate, step: int, folds: np.ndarray) -> None:
         on_step(step, steps, f"{candidate.signal}, {candidate.model}")
@@ -92,7 +92,7 @@ def _try_all(material: Material, settings: Settings, on_step: OnStep) -> list[An
     closed_form, best = len(tried), guides and _best(guides, settings)
     for step, candidate in enumerate(_networks(material, settings, options, best.candidate) if best else ()):
         run(candidate, len(candidates) + step, material.folds % NETWORK_FOLDS)
-    on_step(steps - 1, steps, "the final fit")
+    on_step(steps, steps, "the final fit")
     return tried if settings.any_model else tried[closed_form:] or tried
 
 
@@ -114,7 +114,7 @@ def _row(trial: Any, chosen: bool, sfreq: float, budget: float) -> dict[str, Any
 def _quality_limits(
     material: Material, windows: np.ndarray, ends: np.ndarray, labels: np.ndarray
 ) -> QualityLimits:
-    """A blink may drive a small amplifier to its rail. If the command often does, that much is allowed."""
+    """A blink may drive an amplifier to its rail. If the command often does, that much is allowed."""
     limits = QualityLimits.fit_by_class(windows, labels, material.spec.sfreq)
     longest = np.zeros(len(ends))
     for index, end in enumerate(ends):
@@ -162,7 +162,8 @@ def search(material: Material, settings: Settings, on_step: OnStep) -> Choice:
         options=options, scaling=scaling, filter_sos=taken.sections, band=taken.band, notch=taken.notch,
         cue_offset=taken.offset / spec.sfreq, events=dict(spec.events), rest_class=spec.rest,
         stride=network.stride, parameters=network.parameter_count, temperature=temperature,
-        accuracy={"cross_validation": metrics.for_card(scores)}, selection="cross-validation",
+        accuracy={"cross_validation": metrics.for_card(scores)},
+        selection="cross-validation",
         notes=settings.notes, trained_on=material.marks, rules=rules, baseline=taken.baseline,
         levels=levels_for(material, best.heard, best.logits / temperature),
     )  # fmt: skip

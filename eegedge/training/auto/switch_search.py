@@ -55,7 +55,9 @@ class SwitchTrial:
     def _curves(self, used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Merit and false commands a minute, by timing and threshold."""
         kinds = ((self.false, self.minutes), (self.steady_false / STEADY_ALLOWANCE, self.steady_minutes))
-        rates = [counts[..., used].sum(axis=2) / time[used].sum() for counts, time in kinds if time[used].sum()]
+        rates = [
+            counts[..., used].sum(axis=2) / time[used].sum() for counts, time in kinds if time[used].sum()
+        ]
         # A threshold so low that it never re-arms fires little, and is no good.
         rate = np.maximum.accumulate(
             (np.mean(rates or [0 * self.gains[..., 0]], axis=0) @ self.blur)[:, ::-1], axis=1
