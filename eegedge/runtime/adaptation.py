@@ -19,6 +19,7 @@ REST_PRIOR, REST_MEMORY = 15.0, 120.0
 REST_QUANTILE, REST_DENSITY = 0.25, 0.32
 FARTHEST_DOWN = 2.0  # spreads
 SURE, USUAL_HOLD, LONGEST_HOLD = 0.8, 5.0, 300.0
+ARRIVED_SECONDS = 2.0  # under the training level; until then, a class that is on may be drift
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ class Adapter:
     def reset(self) -> None:
         self.bias = [0.0] * len(self._classes)
         self._seconds = self._held_seconds = 0.0
+        self._low_seconds = [0.0] * len(self._classes)
         self._held: int | None = None
         self._was_free = False
 
@@ -84,7 +86,9 @@ class Adapter:
             self._held, self._held_seconds = best if is_on else None, 0.0
         if self._held is None or not self._was_free or self._held_seconds > LONGEST_HOLD:
             return False
-        return self._rest is not None or (seconds is not None and self._held_seconds > USUAL_HOLD)
+        if self._rest is not None:
+            return self._low_seconds[self._held] >= ARRIVED_SECONDS
+        return seconds is not None and self._held_seconds > USUAL_HOLD
 
     def _learn(self, logits: list[float], seconds: float) -> None:
         self._seconds += seconds
@@ -98,5 +102,6 @@ class Adapter:
         for index, logit in enumerate(logits):
             if index != self._rest:
                 below = logit - logits[self._rest] < level[index]
+                self._low_seconds[index] += seconds * below
                 moved = self.bias[index] + rate * spread[index] * (REST_QUANTILE - below)
                 self.bias[index] = max(moved, -FARTHEST_DOWN * spread[index] * self._levels.measured)

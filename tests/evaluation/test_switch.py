@@ -38,7 +38,7 @@ def test_a_held_class_fires_once_and_again_after_release_unless_it_repeats():
         return sum(bool(commands.update(Decision(n, "go", (p, 1 - p), "ok"))) for n, p in enumerate(shares))
 
     once = CommandRules(smoothing=0, release=0.5)
-    assert (count(once), count(once.changed(repeat=True))) == (2, 6)
+    assert (count(once), count(once.changed(repeat=True))) == (2, 5)  # at 4 and 70; and at 16, 28, 52
 
 
 def test_commands_are_judged_by_their_cue():

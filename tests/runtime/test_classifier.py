@@ -12,7 +12,7 @@ from scipy import signal, special
 
 from eegedge import EegEdgeError, StreamClassifier
 from eegedge.data.simulate import simulated_recording
-from eegedge.runtime.card import Card
+from eegedge.runtime.card import CARD_VERSION, Card
 from eegedge.runtime.model_files import PACKAGED_MODEL
 
 EEG = simulated_recording(2, seed=7).data
@@ -114,7 +114,7 @@ def test_a_card_from_a_later_release_asks_for_an_upgrade(bundle):
     card = StreamClassifier(bundle).card
     assert Card.from_json(card.to_json()) == card
     with pytest.raises(EegEdgeError, match="upgrade"):
-        Card.from_json(json.dumps(json.loads(card.to_json()) | {"format_version": 2}))
+        Card.from_json(json.dumps(json.loads(card.to_json()) | {"format_version": CARD_VERSION + 1}))
 
 
 def test_the_packaged_model_is_the_exported_one_and_says_what_it_is():

@@ -126,7 +126,8 @@ class Candidates:
 
     def closed_form(self) -> list[Candidate]:
         """The usual ones come first, and win a tie."""
-        material, length, found = self._material, self.cue_seconds, []
+        material, length = self._material, self.cue_seconds
+        found: list[Candidate] = []
         if material.is_switch:
             brief, longer = (
                 self._spans((0.25, 0.5), (0.25, 1.0)),

@@ -106,7 +106,8 @@ def _row(trial: Any, chosen: bool, sfreq: float, budget: float) -> dict[str, Any
     taken = trial.candidate.input
     figures = trial.at(trial.choose(budget)[1]) if isinstance(trial, SwitchTrial) else trial.row()
     return {
-        "signal": trial.candidate.signal, "model": trial.candidate.model, "band": taken.band and list(taken.band),
+        "signal": trial.candidate.signal, "model": trial.candidate.model,
+        "band": taken.band and list(taken.band),
         "window_seconds": taken.window / sfreq, "offset": taken.offset / sfreq, "chosen": chosen, **figures,
     }  # fmt: skip
 
