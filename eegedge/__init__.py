@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from eegedge.export.bundle import Bundle as Bundle
     from eegedge.export.bundle import export_bundle as export_bundle
     from eegedge.importing.checkpoint import import_checkpoint as import_checkpoint
+    from eegedge.importing.modules import import_model as import_model
     from eegedge.live.decisions import DecisionStream as DecisionStream
     from eegedge.live.decisions import stream as stream
     from eegedge.live.outputs.base import Output as Output
@@ -52,6 +53,7 @@ _HOMES = {
     "Decision": "runtime.decision",
     "evaluate": "evaluation.offline",
     "import_checkpoint": "importing.checkpoint",
+    "import_model": "importing.modules",
     "evaluate_online": "evaluation.online",
     "train": "training.run",
     "stream": "live.decisions",

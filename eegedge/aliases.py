@@ -26,6 +26,7 @@ MOVED = {
     "models.folding": "models.fused_training",
     "runtime.interpreter": "runtime.pipeline",
     "runtime.interpreter:Interpreter": "runtime.pipeline:DecisionPipeline",
+    "runtime.native:limits_table": "runtime.engine.packing:limits_table",
     "signal.gaps:CounterGaps": "signal.counters:CounterGaps",
     "training.evaluate": "evaluation.offline",
     "training.executors": "studies.executors",

@@ -5,12 +5,13 @@ from importlib import import_module
 from typing import Any
 
 EXTRA_OF_PACKAGE = {
-    **dict.fromkeys(("torch", "onnx", "sklearn", "matplotlib"), "train"),
+    **dict.fromkeys(("torch", "onnx", "onnxscript", "sklearn", "matplotlib"), "train"),
     **dict.fromkeys(("mne", "pooch", "pyxdf", "h5py", "scipy", "pymatreader", "mne_bids"), "files"),
     **dict.fromkeys(("pylsl", "brainflow", "pythonosc", "serial"), "live"),
     **dict.fromkeys(("dask", "distributed"), "cluster"),
     "moabb": "fetch",
     "pynput": "keys",
+    "braindecode": "braindecode",
 }
 
 

@@ -40,6 +40,8 @@ def command(
         say()
         if absent := [(row["name"], row["reason"]) for row in report["rows"] if not row["available"]]:
             print_table([(name, f"not available: {reason}") for name, reason in absent])
+        if report["runs"]:
+            say(f"With native, it runs {report['runs']}.")
         say(f"A push takes {report['hop']} new samples through the filter and quality check to a decision.")
         say(f"Parity is the largest difference from {report['reference']}.")
     if image:

@@ -10,7 +10,7 @@ from eegedge.errors import require
 
 def command(
     run: Annotated[Path | None, Argument(help="A run folder. [default: the latest under ./runs]")] = None,
-    format: Annotated[str, Option(metavar="onnx|torchscript|c|all")] = "onnx",
+    format: Annotated[str, Option(metavar="onnx|torchscript|c|step|web|arduino|all")] = "onnx",
     int8: Annotated[bool, Option("--int8", help="Also write a quantised model.int8.onnx.")] = False,
     max_loss: Annotated[
         float, Option(metavar="POINTS", help="The validation accuracy that int8 may lose.")
@@ -19,14 +19,15 @@ def command(
         Path | None, Option(metavar="BUNDLE", help="[default: ./exported/ and the run's name]")
     ] = None,
     force: Annotated[bool, Option("--force", help="Replace another model in the bundle.")] = False,
+    hop: Annotated[int | None, Option(metavar="N", min=1, help="The samples that a step takes.")] = None,
     as_json: shared.Json = False,
 ) -> None:
-    """Write a run's best checkpoint as ONNX, TorchScript or C, and check it against PyTorch."""
+    """Write a run's best checkpoint for another runtime or device, and check it against the original."""
     require("torch")
     from eegedge.export.bundle import export_bundle
     from eegedge.runtime.card import OPTIMISTIC
 
-    bundle = export_bundle(run, format, out, int8=int8, max_loss=max_loss, force=force)
+    bundle = export_bundle(run, format, out, int8=int8, max_loss=max_loss, force=force, hop=hop)
     if bundle.card.optimistic:
         note(f"The test accuracy in this model's card is {OPTIMISTIC}.")
     if as_json:
@@ -49,6 +50,15 @@ def _describe(path: Path, report: dict[str, Any]) -> None:
             f"{path}: needs about {size(report['flash_bytes'])} of flash and {size(report['ram_bytes'])} "
             f"of RAM; {tested}"
         )
+    elif "state" in report:
+        reused = f"{report['work_share']:.0%} of a whole window's arithmetic"
+        say(
+            f"{path}: {size(report['bytes'])}; {report['hop']} samples a step, a state of {report['state']}, "
+            f"{reused}"
+        )
+    elif "checked_in" in report:
+        say(f"{path}: {size(report['bytes'])}; checked in {report['checked_in']}")
+        say(f"  To see its page: python3 -m http.server --bind 127.0.0.1 --directory {path}")
     elif "float32" in report:
         say(f"{path}: run it with --model {path}")
         rows = [
@@ -62,7 +72,6 @@ def _describe(path: Path, report: dict[str, Any]) -> None:
                 "only size."
             )
     else:
-        say(
-            f"{path}: {size(report['bytes'])}; logits within {report['difference']:.1g} of PyTorch at "
-            "batch 1, 2 and 37"
-        )
+        say(f"{path}: {size(report['bytes'])}; logits within {report['difference']:.1g} at batch 1, 2 and 37")
+        if "runs" in report:
+            say(f"  It runs {report['runs']}.")

@@ -26,8 +26,8 @@ def command(
     from eegedge.runtime.model_files import is_model, read_card
 
     if is_model(file):
-        card = read_card(file)
-        print_json(json.loads(card.to_json())) if as_json else _print_card(card)
+        card, runs = read_card(file), _where_it_runs(file)
+        print_json(json.loads(card.to_json()) | {"runs": runs}) if as_json else _print_card(card, runs)
         return
     reading: dict[str, Any] = {
         "sfreq": sfreq,
@@ -46,6 +46,15 @@ def command(
     if image:
         plot_recording(image, recording, file.name)
         note(f"Plot: {image}")
+
+
+def _where_it_runs(model: Path) -> str | None:
+    from eegedge.runtime.model_files import ONNX
+    from eegedge.runtime.onnx_file import OnnxFile
+    from eegedge.runtime.placement import placement_of
+
+    file = model / ONNX if model.is_dir() else model
+    return str(placement_of(OnnxFile(file))) if file.suffix == ".onnx" and file.is_file() else None
 
 
 def _print_folder(files: list[dict[str, Any]]) -> None:
@@ -76,11 +85,12 @@ def _print_recording(found: dict[str, Any]) -> None:
     ])  # fmt: skip
 
 
-def _print_card(card: Any) -> None:
+def _print_card(card: Any, runs: str | None) -> None:
     from eegedge.runtime.card import OPTIMISTIC
 
     filters = [f"band-pass {card.band[0]:g} to {card.band[1]:g} Hz"] if card.band else []
     caveat = {"test": f"  [{OPTIMISTIC}]"} if card.optimistic else {}
+    scaling = "standardised, inside the graph" if card.scaling else "none"
     options = [f"{name} {value}" for name, value in card.options.items()]
     scores = [
         (
@@ -94,10 +104,11 @@ def _print_card(card: Any) -> None:
         ("Channels", listing(card.channels)),
         ("Window", f"{card.window} samples at {card.sfreq:g} Hz, from {card.cue_offset:g} s after the cue"),
         ("Default hop", f"{card.default_hop} samples"),
+        ("Runs", runs or "in PyTorch, until it is exported to ONNX"),
         ("Classes", listing(card.classes)),
         ("Events", listing(f"{event}={name}" for event, name in card.events.items())),
         ("Filter", listing(filters + ([f"notch at {card.notch:g} Hz"] if card.notch else []))),
-        ("Scaling", "standardised, inside the graph" if card.scaling else "none"),
+        ("Scaling", "whatever its graph does" if card.foreign else scaling),
         ("Commands", describe_rules(card.command_rules)),
         ("Temperature", f"{card.temperature:.2f}, inside the graph"),
         *scores,

@@ -28,8 +28,9 @@ def command(
         Text,
         Option(
             metavar="NAME",
-            help="streamnet (default), eegnet, deepconvnet, shallowconvnet, cnn2, cnn4, cnn5, cnn5-fc2, "
-            "resnet, crnn; or filterbank or waveform, which imply --auto.",
+            help="streamnet (default), eegnet, eegnet-separable, deepconvnet, shallowconvnet, cnn2, cnn4, "
+            "cnn5, cnn5-fc2, resnet, crnn; filterbank or waveform, which imply --auto; braindecode:NAME or "
+            "FILE.py:CLASS.",
         ),
     ] = None,
     activation: Annotated[Text, Option(metavar="relu|leaky-relu|elu")] = None,

@@ -32,7 +32,7 @@ def report(path: Path, metrics: dict[str, Any]) -> None:
         warn_if_at_chance(metrics[parts[-1]])
     if automatic:
         say()
-        _say_switch(metrics) if metrics["switch"] else _say_cued(metrics["cross_validation"])
+        say_switch(metrics) if metrics["switch"] else _say_cued(metrics["cross_validation"])
     for name, kind in metrics.get("listening", {}).get("looks_like", {}).items():
         say(f"What it hears for {name} looks like {kind}, not the brain: fine if that is your signal.")
     if not automatic:
@@ -73,7 +73,7 @@ def _in_ten(share: float, interval: list[float]) -> str:
     return f"{round(10 * share)} in ten ({share:.0%}; 95% interval {interval[0]:.0%} to {interval[1]:.0%})"
 
 
-def _say_switch(metrics: dict[str, Any]) -> None:
+def say_switch(metrics: dict[str, Any]) -> None:
     for title, switch in (
         ("It catches", metrics["switch"]),
         ("On the test data:", metrics.get("test_switch")),

@@ -68,6 +68,18 @@ def are_unnamed(channels: Sequence[str]) -> bool:
     return all(_NUMBERED.fullmatch(name.lower()) for name in channels)
 
 
+def electrodes_of(channels: Sequence[str]) -> tuple[list[str], list[tuple[int, int]]]:
+    """The electrodes behind these channels; and for each channel, its own and the one it subtracts, or -1."""
+    electrodes: list[str] = []
+    pairs = []
+    for name in channels:
+        sides = name.split("-")
+        sides = sides if len(sides) == 2 and all(map(is_channel_name, sides)) else [name]
+        electrodes += [side for side in dict.fromkeys(sides) if side not in electrodes]
+        pairs.append((electrodes.index(sides[0]), electrodes.index(sides[1]) if sides[1:] else -1))
+    return electrodes, pairs
+
+
 @dataclass(frozen=True)
 class Montage:
     """Each output channel is one source channel, less another for a bipolar pair."""

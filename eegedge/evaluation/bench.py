@@ -17,6 +17,8 @@ from eegedge.runtime import model_files
 from eegedge.runtime.card import Card
 from eegedge.runtime.classifier import StreamClassifier
 from eegedge.runtime.onnx_backend import onnx_forward
+from eegedge.runtime.onnx_file import OnnxFile
+from eegedge.runtime.placement import placement_of
 from eegedge.runtime.probes import probe_windows
 from eegedge.runtime.windowed import Forward, WindowedEngine
 
@@ -38,7 +40,9 @@ def _torch_rows(files: dict[str, Path], card: Card) -> dict[str, _Whole | str]:
     from eegedge.runtime.torch_backends import load_network, load_torchscript, torch_forward
 
     torch.set_num_threads(1)
-    rows: dict[str, _Whole | str] = dict.fromkeys(TORCH_ROWS, "no weights.npz beside the model")
+    rows: dict[str, _Whole | str] = dict.fromkeys(
+        TORCH_ROWS, "it is kept as a graph" if card.foreign else "no weights.npz beside the model"
+    )
     if script := files.get(model_files.TORCHSCRIPT):
         rows["TorchScript"] = _Whole(torch_forward(load_torchscript(script)), script.stat().st_size)
     if weights := files.get(model_files.WEIGHTS):
@@ -128,5 +132,6 @@ def bench_files(
     return {
         "network": card.network, "channels": len(card.channels), "window": card.window, "hop": hop,
         "machine": f"{platform.system()} {platform.machine()}", "reference": reference_name,
+        "runs": str(placement_of(OnnxFile(files[model_files.ONNX]))) if model_files.ONNX in files else None,
         "rows": [{"name": name, "available": name in calls, **row} for name, row in rows.items()],
     }  # fmt: skip

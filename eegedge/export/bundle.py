@@ -2,33 +2,28 @@
 
 import logging
 import shutil
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from eegedge.errors import EegEdgeError, UsageError, check_choice
-from eegedge.export import c_writer, int8, parity
-from eegedge.export.lowering import lower
-from eegedge.export.onnx_writer import onnx_bytes
-from eegedge.export.torchscript_writer import torchscript_bytes
+from eegedge.export import formats
+from eegedge.export.arduino_writer import ARDUINO
+from eegedge.export.job import open_job
 from eegedge.runtime import model_files
 from eegedge.runtime.card import Card
-from eegedge.runtime.layers import Layer
-from eegedge.runtime.native import native_engine
-from eegedge.runtime.onnx_backend import onnx_forward
-from eegedge.runtime.onnx_file import NotCovered, OnnxFile
-from eegedge.runtime.probes import probe_windows, stored_windows
-from eegedge.runtime.torch_backends import load_network, load_torchscript, torch_forward
-from eegedge.runtime.windowed import Forward, WindowedEngine
+from eegedge.runtime.graph.limits import NotCovered
 from eegedge.storage import is_occupied, staged_entries, unused_path
 
 log = logging.getLogger("eegedge")
 
-FORMATS = ("onnx", "torchscript", "c")
-OUR_ENTRIES = (model_files.ONNX, model_files.INT8, model_files.TORCHSCRIPT, model_files.WEIGHTS, "c")
+FORMATS = tuple(formats.WRITERS)
+EDITABLE = ("c", "web")
+OUR_ENTRIES = (
+    *(model_files.ONNX, model_files.INT8, model_files.TORCHSCRIPT, model_files.WEIGHTS),
+    *(model_files.STEP, model_files.STEP_TORCHSCRIPT, ARDUINO, *EDITABLE),
+)
 
 
 @dataclass(frozen=True)
@@ -36,20 +31,10 @@ class Bundle:
     path: Path
     card: Card
     reports: dict[str, dict[str, Any]] = field(default_factory=dict)
-    """By file name: its size, its largest difference from PyTorch, and whatever else was measured."""
+    """By file name: its size, its largest difference from the original, and whatever else was measured."""
 
     def __fspath__(self) -> str:
         return str(self.path)
-
-
-@dataclass(frozen=True)
-class _Job:
-    run: Path
-    stage: Path
-    card: Card
-    layers: list[Layer]
-    reference: Forward
-    probes: np.ndarray
 
 
 def export_bundle(
@@ -60,46 +45,51 @@ def export_bundle(
     int8: bool = False,
     max_loss: float = 1.0,
     force: bool = False,
+    hop: int | None = None,
 ) -> Bundle:
     """Export a run's best checkpoint; by default the latest run, into ./exported/.
 
-    format: onnx, torchscript, c or all.
+    format: onnx, torchscript, c, step, web, arduino or all.
     int8: also write model.int8.onnx, unless it loses more than `max_loss` points of validation accuracy.
-    force: replace another model, or edited C files, in `out`.
+    force: replace another model, or edited C or web files, in `out`.
+    hop: the samples that a step takes; by default the model's own hop.
     """
     check_choice("format", format, (*FORMATS, "all"))
     if int8 and format not in ("onnx", "all"):
         raise UsageError("--int8 applies to ONNX; use it with --format onnx or all")
+    if hop is not None and (format not in ("step", "all") or type(hop) is not int or hop < 1):
+        raise UsageError(
+            "--hop is a number of samples for --format step; the others take theirs when they run"
+        )
     if run is None:
         run = model_files.latest_run()
         log.info("Exporting the latest run, %s.", run)
-    weights = model_files.model_file(Path(run), "torch")
-    network, card = load_network(weights)
-    layers = lower(network)
+    job = open_job(Path(run))
+    card = job.card
     if card.unfinished:
         log.warning("Warning: %s is unfinished, so this is its best epoch so far. Finish it with "
-            "`eegedge train --resume`.", weights.parent)  # fmt: skip
+            "`eegedge train --resume`.", job.run)  # fmt: skip
     card.warn_if_at_chance()
-    target = _target(out, weights.parent, card, force)
+    target = _target(out, job.run, card, force)
+    reports: formats.Reports = {}
+    chosen = FORMATS if format == "all" else (format,)
     with staged_entries(target) as stage:
-        job = _Job(
-            weights.parent,
-            stage,
-            card,
-            layers,
-            torch_forward(network),
-            probe_windows(weights.parent, card),
-        )
-        reports = {}
-        if format in ("onnx", "all"):
-            reports[model_files.ONNX] = _write_onnx(job)
+        # A bundle always holds what eegedge itself can run: the weights, or else the graph.
+        for name in dict.fromkeys(chosen if job.layers else ("onnx", *chosen)):
+            try:
+                reports |= (
+                    formats.step(job, stage, hop) if name == "step" else formats.WRITERS[name](job, stage)
+                )
+            except NotCovered as reason:
+                message = f"{card.network} cannot be exported to {'C' if name == 'c' else name}: {reason}"
+                if format != "all":
+                    raise EegEdgeError(f"{message}; use --format onnx") from reason
+                log.warning("%s.", message)
         if int8:
-            reports[model_files.INT8] = _write_int8(job, max_loss)
-        if format in ("torchscript", "all"):
-            reports[model_files.TORCHSCRIPT] = _write_torchscript(job)
-        if format in ("c", "all") and (report := _write_c(job, required=format == "c")):
-            reports["c"] = report
-        model_files.write_weights(stage / model_files.WEIGHTS, card, model_files.read_weights(weights)[1])
+            reports |= formats.quantised(job, stage, max_loss)
+        if job.layers:
+            weights = model_files.read_weights(job.weights)[1]
+            model_files.write_weights(stage / model_files.WEIGHTS, card, weights)
         _make_room(target, stage, card, force)
     return Bundle(target, card, reports)
 
@@ -127,8 +117,8 @@ def _target(out: str | PathLike[str] | None, run: Path, card: Card, force: bool)
 
 
 def _make_room(target: Path, stage: Path, card: Card, force: bool) -> None:
-    for fresh in stage.glob("c/*"):
-        old = target / "c" / fresh.name
+    for fresh in (file for folder in EDITABLE for file in stage.glob(f"{folder}/*")):
+        old = target / fresh.relative_to(stage)
         if not force and old.exists() and old.read_bytes() != fresh.read_bytes():
             raise EegEdgeError(
                 f"{old} differs from a fresh export; choose another --out, or replace it with --force"
@@ -136,64 +126,3 @@ def _make_room(target: Path, stage: Path, card: Card, force: bool) -> None:
     if force and not _holds_same_model(target, card):
         for stale in (target / name for name in OUR_ENTRIES if not (stage / name).exists()):
             shutil.rmtree(stale) if stale.is_dir() else stale.unlink(missing_ok=True)
-
-
-def _write_onnx(job: _Job) -> dict[str, Any]:
-    path = job.stage / model_files.ONNX
-    path.write_bytes(onnx_bytes(job.layers, job.card))
-    file = OnnxFile(path)
-    difference = parity.largest_difference(onnx_forward(file.content, file.card), job.reference, job.probes)
-    report = {"bytes": len(file.content), "difference": parity.require_parity("the ONNX export", difference)}
-    try:
-        native = native_engine(file.layers(), file.card, file.card.default_hop, gate=False)
-    except NotCovered:
-        return report
-    signal = np.concatenate(job.probes[:2], axis=1)[:, : job.card.window + 4 * job.card.default_hop]
-    whole = WindowedEngine(job.reference, job.card, job.card.default_hop, gate=False)
-    ours, theirs = (np.array([d.probabilities for d in engine.push(signal)]) for engine in (native, whole))
-    return report | {
-        "native_difference": parity.require_parity("the native engine", float(np.abs(ours - theirs).max()))
-    }
-
-
-def _write_torchscript(job: _Job) -> dict[str, Any]:
-    path = job.stage / model_files.TORCHSCRIPT
-    path.write_bytes(torchscript_bytes(job.layers, job.card))
-    difference = parity.largest_difference(torch_forward(load_torchscript(path)), job.reference, job.probes)
-    return {
-        "bytes": path.stat().st_size,
-        "difference": parity.require_parity("the TorchScript export", difference),
-    }
-
-
-def _write_c(job: _Job, required: bool) -> dict[str, Any] | None:
-    try:
-        footprint = c_writer.write_c(job.stage / "c", job.layers, job.card, job.reference)
-    except NotCovered as reason:
-        message = f"{job.card.network} cannot be exported to C: {reason}"
-        if required:
-            raise EegEdgeError(f"{message}; use --format onnx") from reason
-        log.warning("%s.", message)
-        return None
-    return asdict(footprint) | {"self_tested": c_writer.run_self_test(job.stage / "c")}
-
-
-def _write_int8(job: _Job, max_loss: float) -> dict[str, Any]:
-    windows = stored_windows(job.run)
-    if not len(windows.get("validation", ())):
-        raise EegEdgeError(
-            "--int8 needs a run that eegedge trained with a validation split, to calibrate and check it"
-        )
-    original = (job.stage / model_files.ONNX).read_bytes()
-    notes = f"{job.card.notes} Quantised to int8; the accuracy here is that of the float32 model.".strip()
-    quantised = int8.quantise(original, replace(job.card, notes=notes), windows["calibration"])
-    before, after = int8.compare([original, quantised], job.card, windows["validation"], windows["labels"])
-    loss = 100 * (before.validation_accuracy - after.validation_accuracy)
-    if loss > max_loss + 1e-9:
-        raise EegEdgeError(
-            f"int8 loses {loss:.1f} points of validation accuracy ({before.validation_accuracy:.1%} to "
-            f"{after.validation_accuracy:.1%}), so nothing was written; allow it with --max-loss "
-            f"{np.ceil(loss):g}"
-        )
-    (job.stage / model_files.INT8).write_bytes(quantised)
-    return asdict(after) | {"float32": asdict(before)}

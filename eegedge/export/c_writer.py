@@ -10,18 +10,22 @@ from string import Template
 
 import numpy as np
 
+from eegedge.data.channels import electrodes_of
 from eegedge.errors import EegEdgeError
 from eegedge.runtime import engine
 from eegedge.runtime.card import Card
+from eegedge.runtime.engine.packing import limits_table, rule_values
 from eegedge.runtime.engine.plan import Stage, memory_bytes, plan_stages
 from eegedge.runtime.layers import Layer
-from eegedge.runtime.native import limits_table
 from eegedge.runtime.windowed import Forward, WindowedEngine
 from eegedge.signal.quality import QUALITIES
 
-ENGINE_FILES = ("ee_engine.h", "ee_engine.c", "ee_signal.c", "ee_vector.h", "ee_kernels.h")
+ENGINE_FILES = sorted(
+    path for path in Path(engine.__file__).parent.glob("ee_*.[ch]") if path.stem != "ee_unpack"
+)
 TEMPLATES = Path(__file__).with_name("c_templates")
 SELF_TEST_DECISIONS = 4
+STAGE_ARRAYS = {"weights": "float", "bias": "float", "firsts": "int32_t"}
 # For a 32-bit ARM at -O2: the engine with the parts of libm and libgcc that it uses, and their state.
 CODE_BYTES, STATE_BYTES = 11 * 1024, 768
 
@@ -50,9 +54,13 @@ def _array(name: str, values: np.ndarray, kind: str = "float") -> str:
 
 def _stage_entry(number: int, stage: Stage) -> str:
     *geometry, before, before_parameter, maximum, pool, after, after_parameter = stage.settings()
+    weights, bias, firsts = (
+        f"{name}{number}" if getattr(stage, name).size else "NULL" for name in STAGE_ARRAYS
+    )
     return (
         f"    {{{', '.join(map(str, geometry))}, {{{before}, {_float(before_parameter)}}}, "
-        f"{maximum}, {pool}, {{{after}, {_float(after_parameter)}}}, weights{number}, bias{number}}},"
+        f"{maximum}, {pool}, {{{after}, {_float(after_parameter)}}}, {weights}, {bias}, "
+        f"{', '.join(map(str, stage.wiring()))}, {firsts}}},"
     )
 
 
@@ -72,11 +80,20 @@ def _self_test(card: Card, reference: Forward) -> dict[str, object]:
 
 
 def write_c(folder: Path, layers: list[Layer], card: Card, reference: Forward) -> Footprint:
-    stages = plan_stages(layers, len(card.channels), card.window, len(card.classes))
+    return write_stages(
+        folder, plan_stages(layers, len(card.channels), card.window, len(card.classes)), card, reference
+    )
+
+
+def write_stages(folder: Path, stages: list[Stage], card: Card, reference: Forward) -> Footprint:
     memory = memory_bytes(stages, len(card.channels), card.window, len(card.filter_sos))
     arrays = [_array("sections", np.array(card.filter_sos), "double"), _array("limits", limits_table(card))]
     for number, stage in enumerate(stages):
-        arrays += [_array(f"weights{number}", stage.weights), _array(f"bias{number}", stage.bias)]
+        own = {name: getattr(stage, name) for name in STAGE_ARRAYS}
+        arrays += [_array(f"{name}{number}", v, STAGE_ARRAYS[name]) for name, v in own.items() if v.size]
+    doubles, integers, levels = rule_values(card, card.command_rules)
+    arrays.append(_array("levels", np.array(levels), "double"))
+    electrodes, pairs = electrodes_of(card.channels)
     card_text = card.to_json()
     values = {
         "channels": len(card.channels), "classes": len(card.classes), "window": card.window,
@@ -87,15 +104,18 @@ def write_c(folder: Path, layers: list[Layer], card: Card, reference: Forward) -
         "card": "\n    ".join(c_string(card_text[at : at + 80]) for at in range(0, len(card_text), 80)),
         "arrays": "".join(arrays), "stages": "\n".join(_stage_entry(*entry) for entry in enumerate(stages)),
         "stage_count": len(stages), "section_count": len(card.filter_sos),
+        "rules": ", ".join(map(repr, (*doubles, *integers))),
+        "electrodes": len(electrodes), "electrode_names": ", ".join(map(c_string, electrodes)),
+        "pairs": ", ".join(f"{{{plus}, {minus}}}" for plus, minus in pairs),
         "stuck_samples": card.quality.stuck_samples, **_self_test(card, reference),
     }  # fmt: skip
-    folder.mkdir()
-    for name in ENGINE_FILES:
-        shutil.copyfile(Path(engine.__file__).with_name(name), folder / name)
+    folder.mkdir(parents=True)
+    for path in ENGINE_FILES:
+        shutil.copyfile(path, folder / path.name)
     for template in TEMPLATES.glob("*.in"):
         (folder / template.stem).write_text(Template(template.read_text()).substitute(values), newline="\n")
-    constants = sum(stage.weights.nbytes + stage.bias.nbytes for stage in stages) + len(card_text)
-    return Footprint(constants + CODE_BYTES, memory + STATE_BYTES)
+    constants = sum(stage.weights.nbytes + stage.bias.nbytes + 80 for stage in stages) + len(card_text)
+    return Footprint(constants + CODE_BYTES, memory + STATE_BYTES + 56 * len(card.classes))
 
 
 def working_compiler() -> str | None:

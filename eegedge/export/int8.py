@@ -65,7 +65,7 @@ def quantise(content: bytes, card: Card, training_windows: np.ndarray) -> bytes:
 
 def _is_scaling(node: Any, channels: int) -> bool:
     attributes = {attribute.name: onnx.helper.get_attribute_value(attribute) for attribute in node.attribute}
-    return bool(attributes["group"] == channels and attributes["kernel_shape"] == [1, 1])
+    return bool(attributes.get("group") == channels and attributes.get("kernel_shape") == [1, 1])
 
 
 def compare(contents: list[bytes], card: Card, windows: np.ndarray, labels: np.ndarray) -> list[Figures]:

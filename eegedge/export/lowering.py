@@ -17,7 +17,7 @@ from eegedge.models.crnn import BidirectionalLstm
 from eegedge.models.ensemble import SideBySide
 from eegedge.models.resnet import ResidualBlock
 from eegedge.models.streamnet import FilterBank
-from eegedge.runtime.layers import Activation, Conv, Dense, Layer, Lstm, Pool, Residual, output_shape
+from eegedge.runtime.layers import Activation, Conv, Dense, Layer, Lstm, Pad, Pool, Residual, output_shape
 
 
 def _values(tensor: torch.Tensor) -> np.ndarray:
@@ -83,6 +83,8 @@ def _lower_module(module: nn.Module, channels: int, length: int) -> Layer:
                 _last(module.kernel_size),
                 _last(module.stride),
             )
+        case nn.ZeroPad2d():
+            return Pad(module.padding[1])
         case TimeAverage():
             return Pool(False, length, length)
         case nn.Linear():

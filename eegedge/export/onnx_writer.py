@@ -4,37 +4,18 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from onnx import TensorProto, checker, helper, numpy_helper
+from onnx import checker, helper
 
-from eegedge import __version__
+from eegedge.export.graph_builder import GraphBuilder, float_value
 from eegedge.runtime.card import CARD_KEY, Card
-from eegedge.runtime.layers import Activation, Conv, Dense, Layer, Lstm, Pool, Residual
+from eegedge.runtime.layers import Activation, Conv, Dense, Layer, Lstm, Pad, Pool, Residual
 from eegedge.runtime.onnx_file import CHECKSUM_KEY, weights_checksum
 
-# ONNX Runtime 1.17, the oldest that we support, reads these.
-OPSET, IR_VERSION = 17, 8
 ONNX_GATE_ORDER = (0, 3, 1, 2)  # from PyTorch's i, f, g, o to i, o, f, c
 
 
-class _Graph:
+class _Graph(GraphBuilder):
     """Tensors are `(batch, channels, 1, time)`: ONNX Runtime's fast convolutions are the 2-D ones."""
-
-    def __init__(self) -> None:
-        self.nodes: list[Any] = []
-        self.constants: list[Any] = []
-
-    def constant(self, values: Any, dtype: type = np.float32) -> str:
-        self.constants.append(
-            numpy_helper.from_array(np.asarray(values, dtype), f"constant{len(self.constants)}")
-        )
-        return str(self.constants[-1].name)
-
-    def node(self, operation: str, *inputs: str, skipped_outputs: int = 0, **attributes: Any) -> str:
-        name = f"{operation.lower()}{len(self.nodes)}"
-        self.nodes.append(
-            helper.make_node(operation, inputs, [""] * skipped_outputs + [name], name, **attributes)
-        )
-        return name
 
     def chain(self, layers: Sequence[Layer], tensor: str) -> str:
         for layer in layers:
@@ -52,6 +33,8 @@ class _Graph:
             case Pool():
                 operation = "MaxPool" if layer.maximum else "AveragePool"
                 return self.node(operation, tensor, kernel_shape=[1, layer.size], strides=[1, layer.stride])
+            case Pad():
+                return self.node("Pad", tensor, self.integers(*[0] * 7, layer.columns))
             case Dense():
                 flat = self.node("Flatten", tensor)
                 return self.node(
@@ -100,15 +83,8 @@ def onnx_bytes(layers: Sequence[Layer], card: Card) -> bytes:
     graph = _Graph()
     graph.chain(layers, graph.node("Unsqueeze", "eeg", graph.constant([2], np.int64)))
     graph.nodes[-1].output[0] = "logits"
-    eeg = helper.make_tensor_value_info("eeg", TensorProto.FLOAT, ["batch", len(card.channels), card.window])
-    logits = helper.make_tensor_value_info("logits", TensorProto.FLOAT, ["batch", len(card.classes)])
-    model = helper.make_model(
-        helper.make_graph(graph.nodes, card.network, [eeg], [logits], graph.constants),
-        opset_imports=[helper.make_opsetid("", OPSET)],
-        ir_version=IR_VERSION,
-        producer_name="eegedge",
-        producer_version=__version__,
-    )
+    eeg = float_value("eeg", "batch", len(card.channels), card.window)
+    model = graph.model(card.network, [eeg], [float_value("logits", "batch", len(card.classes))])
     checker.check_model(model)
     return with_card(model, card)
 

@@ -1,4 +1,4 @@
-"""Compares an export with the PyTorch network that it came from."""
+"""Compares an export with the network that it came from."""
 
 import numpy as np
 
@@ -22,7 +22,7 @@ def largest_difference(exported: Forward, reference: Forward, windows: np.ndarra
 def require_parity(what: str, difference: float) -> float:
     if not difference <= TOLERANCE:
         raise EegEdgeError(
-            f"{what} differs from the PyTorch network by {difference:.2g}, above {TOLERANCE:g}, so nothing "
+            f"{what} differs from the network by {difference:.2g}, above {TOLERANCE:g}, so nothing "
             "was written; if the data has large offsets or values, train with --band or --standardise"
         )
     return difference

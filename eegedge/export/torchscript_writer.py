@@ -11,7 +11,7 @@ from eegedge.errors import EegEdgeError
 from eegedge.models.base import Log, Square
 from eegedge.models.crnn import BidirectionalLstm
 from eegedge.runtime.card import Card
-from eegedge.runtime.layers import Activation, Conv, Dense, Layer, Lstm, Pool, Residual
+from eegedge.runtime.layers import Activation, Conv, Dense, Layer, Lstm, Pad, Pool, Residual
 from eegedge.runtime.model_files import TORCHSCRIPT_CARD
 from eegedge.runtime.torch_backends import without_jit_warnings
 
@@ -45,6 +45,8 @@ def _module(layer: Layer) -> nn.Module:
             return _filled(conv, weight=layer.weight[:, :, None], bias=layer.bias)
         case Pool():
             return (nn.MaxPool2d if layer.maximum else nn.AvgPool2d)((1, layer.size), (1, layer.stride))
+        case Pad():
+            return nn.ZeroPad2d((0, layer.columns, 0, 0))
         case Dense():
             linear = nn.Linear(layer.weight.shape[1], len(layer.bias))
             return nn.Sequential(nn.Flatten(), _filled(linear, weight=layer.weight, bias=layer.bias))

@@ -12,6 +12,7 @@ from eegedge.models.eegnet import EEGNet
 from eegedge.models.ensemble import Ensemble
 from eegedge.models.filterbank import FilterBankNet
 from eegedge.models.resnet import ResNet
+from eegedge.models.separable import SeparableEEGNet
 from eegedge.models.shallowconvnet import ShallowConvNet
 from eegedge.models.streamnet import StreamNet
 from eegedge.models.waveform import WaveformNet
@@ -19,6 +20,7 @@ from eegedge.models.waveform import WaveformNet
 NETWORKS: dict[str, Callable[[Shape, Options], Network]] = {
     "streamnet": StreamNet,
     "eegnet": EEGNet,
+    "eegnet-separable": SeparableEEGNet,
     "deepconvnet": DeepConvNet,
     "shallowconvnet": ShallowConvNet,
     "cnn2": Cnn2,

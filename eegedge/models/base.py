@@ -114,6 +114,8 @@ def minimum_window(layers: list[nn.Module]) -> int:
         if hasattr(layer, "kernel_size"):
             kernel, stride, padding = _geometry(layer)
             needed = max(1, (needed - 1) * stride + kernel - 2 * padding)
+        elif isinstance(layer, nn.ZeroPad2d):
+            needed = max(1, needed - layer.padding[1])
     return needed
 
 
@@ -161,8 +163,9 @@ class Network(nn.Module):
             elif hasattr(layer, "kernel_size"):
                 kernel, step, padding = _geometry(layer)
                 length = (length + 2 * padding - kernel) // step + 1
-            elif hasattr(layer, "shortcut"):  # the engine's steps follow the main chain only
-                length = (length - 1) // _geometry(layer.get_submodule("shortcut.0"))[1] + 1
+            elif hasattr(layer, "shortcut"):
+                step = _geometry(layer.get_submodule("shortcut.0"))[1]
+                length = (length - 1) // step + 1
             if stride * step > max(1, self.shape.sfreq / 2):
                 break
             stride *= step

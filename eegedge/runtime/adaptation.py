@@ -1,4 +1,4 @@
-"""Follows a slow drift of the logits, causally and without labels. ee_command.c does the same.
+"""Follows a slow drift of the logits, causally and without labels. ee_switch.h does the same.
 
 With a rest class, each other class's margin over rest is held at its level in training. Without
 one, the classes are taken to come as often as they did in training, and the mean logit is held.
@@ -37,15 +37,18 @@ class Levels:
         return cls((-1.5 if has_rest else 0.0,) * classes, (1.0,) * classes, measured=False)
 
 
+def holding_limits(has_rest: bool, threshold: float, release: float) -> tuple[float, float]:
+    """The probabilities from which, and until which, a class counts as held."""
+    return (threshold, min(release, threshold)) if has_rest else (SURE, SURE)
+
+
 class Adapter:
     def __init__(
         self, classes: Sequence[str], rest: str | None, levels: Levels, threshold: float, release: float
     ) -> None:
         self._classes, self._levels = tuple(classes), levels
         self._rest = None if rest is None else self._classes.index(rest)
-        self._hold_from, self._hold_until = (
-            (SURE, SURE) if rest is None else (threshold, min(release, threshold))
-        )
+        self._hold_from, self._hold_until = holding_limits(rest is not None, threshold, release)
         self.reset()
 
     def reset(self) -> None:
@@ -98,10 +101,12 @@ class Adapter:
             for index, logit in enumerate(logits):
                 self.bias[index] += min(rate, 1) * (logit - mean - level[index])
             return
-        rate = min(seconds / min(self._seconds + REST_PRIOR, REST_MEMORY), 1) / REST_DENSITY
         for index, logit in enumerate(logits):
             if index != self._rest:
                 below = logit - logits[self._rest] < level[index]
                 self._low_seconds[index] += seconds * below
+                # The steps stay large while the margin is still far above its level.
+                settled = min(self._seconds, self._low_seconds[index] / REST_QUANTILE)
+                rate = min(seconds / min(settled + REST_PRIOR, REST_MEMORY), 1) / REST_DENSITY
                 moved = self.bias[index] + rate * spread[index] * (REST_QUANTILE - below)
                 self.bias[index] = max(moved, -FARTHEST_DOWN * spread[index] * self._levels.measured)

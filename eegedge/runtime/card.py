@@ -60,6 +60,8 @@ class Card:
     """What `--adapt` holds the logits to."""
     baseline: int = 0
     """Samples at the window's start that only serve as a contrast to the rest of it."""
+    foreign: bool = False
+    """Someone else's network: its graph in model.onnx is all that is needed to run it."""
 
     def __post_init__(self) -> None:
         if self.rules is not None and self.format_version == 1:

@@ -5,20 +5,25 @@ from dataclasses import replace
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from eegedge.errors import EegEdgeError, UsageError, check_choice, require
 from eegedge.runtime.adaptation import Adapter, Levels
 from eegedge.runtime.card import Card
+from eegedge.runtime.commands import CommandFilter, CommandRules
 from eegedge.runtime.decision import Decision
 from eegedge.runtime.model_files import BACKENDS, PACKAGED_MODEL, model_file, read_card
-from eegedge.runtime.native import native_engine
+from eegedge.runtime.native import native_switch
 from eegedge.runtime.onnx_backend import checked_against_card, onnx_forward
 from eegedge.runtime.onnx_file import NotCovered, OnnxFile
+from eegedge.runtime.placement import Placement, open_compiled
 from eegedge.runtime.windowed import Engine, Forward, WindowedEngine
 from eegedge.text import listing
+
+if TYPE_CHECKING:
+    from eegedge._native import Switch
 
 log = logging.getLogger("eegedge")
 
@@ -39,6 +44,8 @@ class StreamClassifier:
     card: Card
     backend: str
     """The back end in use; never `auto`."""
+    placement: Placement | None = None
+    """Which part runs in the engine, where that was tried."""
 
     def __init__(
         self,
@@ -62,16 +69,25 @@ class StreamClassifier:
         self.classes, self.channels = self.card.classes, self.card.channels
         self.sfreq, self.window = self.card.sfreq, self.card.window
         self.hop = self.card.default_hop if hop is None else int(hop)
-        self.adapter = self._new_adapter() if adapt else None
         card = replace(self.card, filter_sos=()) if prefiltered else self.card
         self.engine: Engine = (
             self._open_onnx(onnx, card, backend, gate)
             if onnx
             else WindowedEngine(forward, card, self.hop, gate)
         )
+        self.adapter = self._new_adapter() if adapt else None
 
-    def _new_adapter(self) -> Adapter:
+    def command_filter(self, rules: CommandRules | None = None) -> "CommandFilter | Switch":
+        """For this model's decisions; by default with its own rules."""
+        card, rules = self.card, rules or self.card.command_rules
+        if self.backend == "native":
+            return native_switch(card, rules)
+        return CommandFilter(card.classes, card.sfreq, rules, card.rest_class)
+
+    def _new_adapter(self) -> "Adapter | Switch":
         card, rules = self.card, self.card.command_rules.changed(repeat=False)
+        if self.backend == "native":
+            return native_switch(card, rules)
         levels = card.levels or Levels.assumed(len(card.classes), card.rest_class is not None)
         return Adapter(card.classes, card.rest_class, levels, rules.threshold, rules.release or 0)
 
@@ -79,8 +95,10 @@ class StreamClassifier:
         if backend != "onnx":
             try:
                 self.backend = "native"
-                return native_engine(file.layers(), card, self.hop, gate)
+                engine, self.placement = open_compiled(file.compiled(), card, self.hop, gate)
+                return engine
             except NotCovered as reason:
+                self.placement = Placement("none", str(reason))
                 message = f"the native engine cannot run this {card.network}: {reason}"
                 if backend == "native":
                     raise EegEdgeError(f"{message}; use --backend onnx") from reason

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-FUNCTIONS = ("identity", "relu", "leaky-relu", "elu", "square", "log")  # in the order of `ee_function`
+FUNCTIONS = ("identity", "relu", "leaky-relu", "elu", "square", "log")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +56,13 @@ class Pool:
     stride: int
 
 
+@dataclass(frozen=True)
+class Pad:
+    """Columns of zeros at the end."""
+
+    columns: int
+
+
 @dataclass(frozen=True, eq=False)
 class Dense:
     weight: np.ndarray
@@ -80,7 +87,7 @@ class Lstm:
     """Give one column, each direction's final state, in place of the sequence."""
 
 
-Layer = Conv | Activation | Pool | Dense | Residual | Lstm
+Layer = Conv | Activation | Pool | Pad | Dense | Residual | Lstm
 
 
 def output_shape(layer: Layer, channels: int, length: int) -> tuple[int, int]:
@@ -89,6 +96,8 @@ def output_shape(layer: Layer, channels: int, length: int) -> tuple[int, int]:
             return layer.outputs, (length + 2 * layer.padding - layer.kernel) // layer.stride + 1
         case Pool():
             return channels, (length - layer.size) // layer.stride + 1
+        case Pad():
+            return channels, length + layer.columns
         case Dense():
             return len(layer.bias), 1
         case Residual():

@@ -12,6 +12,7 @@ from eegedge.runtime.onnx_file import MAX_MODEL_BYTES, OnnxFile
 from eegedge.storage import write_arrays
 
 ONNX, INT8, TORCHSCRIPT, WEIGHTS = "model.onnx", "model.int8.onnx", "model.pt", "weights.npz"
+STEP, STEP_TORCHSCRIPT = "model.step.onnx", "model.step.pt"
 RUN_METRICS, RUN_WINDOWS = "metrics.json", "windows.npz"
 RUNS, EXPORTED = Path("runs"), Path("exported")
 PACKAGED_MODEL = Path(__file__).with_name("default")
@@ -57,6 +58,10 @@ def model_file(model: Path, backend: str) -> Path:
     if backend == "auto" and (model / TORCHSCRIPT).is_file():
         raise EegEdgeError(
             f"{model} holds only TorchScript, a program; if you trust it, use --backend torchscript"
+        )
+    if backend == "torch" and (model / ONNX).is_file():
+        raise EegEdgeError(
+            f"{model} holds a graph and no {WEIGHTS}, so PyTorch can neither run nor fine-tune it"
         )
     wanted = "torchscript" if backend == "torchscript" else "onnx"
     raise EegEdgeError(f"{model} holds no {names[0]}; make a bundle with `eegedge export --format {wanted}`")

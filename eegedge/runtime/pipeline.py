@@ -65,7 +65,7 @@ class DecisionPipeline:
         self.rules = rules = rules or card.command_rules
         # A cue-locked trial stands alone: of the rules, only the threshold applies.
         self._trial_rules = replace(rules, smoothing=0, dwell=0, refractory=0)
-        self._commands = CommandFilter(card.classes, card.sfreq, rules, card.rest_class)
+        self._commands = classifier.command_filter(rules)
         self._cues: list[Cue] = []
         self._due: deque[tuple[int, str | None]] = deque()
         self._rest_is_marked = card.rest_class in self._events.values()
@@ -75,8 +75,7 @@ class DecisionPipeline:
     def start_afresh(self) -> None:
         self.begin(Block(np.empty((0, 0)), after_gap=True))
         self.classifier.forget_drift()
-        card = self.classifier.card
-        self._commands = CommandFilter(card.classes, card.sfreq, self.rules, card.rest_class)
+        self._commands = self.classifier.command_filter(self.rules)
         self.missed_cues += len(self._due)
         self._cues, self._due, self._seen_cue = [], deque(), False
 

@@ -1,8 +1,9 @@
-"""Just enough of the protocol-buffer wire format to read an ONNX file without importing `onnx`."""
+"""Just enough of the protocol-buffer wire format to read ONNX, and to cut it up, without `onnx`."""
 
 import struct
 
 VARINT, FIXED64, BYTES, FIXED32 = 0, 1, 2, 5
+MOST_FIELDS = 1 << 20
 
 
 def _varint(data: memoryview, position: int) -> tuple[int, int]:
@@ -14,6 +15,7 @@ def _varint(data: memoryview, position: int) -> tuple[int, int]:
         position += 1
         value |= (byte & 0x7F) << shift
         if byte < 0x80:
+            value &= (1 << 64) - 1
             return (value - (1 << 64) if value >> 63 else value), position
     raise ValueError("a number is cut short")
 
@@ -24,7 +26,9 @@ class Message:
     def __init__(self, data: bytes | memoryview) -> None:
         self._fields: dict[int, list[int | memoryview]] = {}
         data, position = memoryview(data), 0
-        while position < len(data):
+        for _ in range(MOST_FIELDS):
+            if position >= len(data):
+                return
             key, position = _varint(data, position)
             value: int | memoryview
             if key & 7 == VARINT:
@@ -37,6 +41,7 @@ class Message:
                     raise ValueError("a field is cut short")
                 value, position = data[position : position + size], position + size
             self._fields.setdefault(key >> 3, []).append(value)
+        raise ValueError("a message has too many fields")
 
     def blobs(self, number: int) -> list[memoryview]:
         return [value for value in self._fields.get(number, []) if isinstance(value, memoryview)]
@@ -66,4 +71,22 @@ class Message:
         return values
 
     def floats(self, number: int) -> list[float]:
-        return [struct.unpack("<f", blob)[0] for blob in self.blobs(number) if len(blob) == 4]
+        packed = b"".join(self.blobs(number))
+        return list(struct.unpack_from(f"<{len(packed) // 4}f", packed))
+
+    def encoded(self, *numbers: int) -> bytes:
+        """These fields again, as they were. They must be numbers or bytes, and not of a fixed width."""
+        return b"".join(field(number, value) for number in numbers for value in self._fields.get(number, []))
+
+
+def _varint_bytes(value: int) -> bytes:
+    value &= (1 << 64) - 1
+    groups = [value >> shift & 0x7F for shift in range(0, max(value.bit_length(), 1), 7)]
+    return bytes([group | 0x80 for group in groups[:-1]] + groups[-1:])
+
+
+def field(number: int, value: int | str | bytes | memoryview) -> bytes:
+    if isinstance(value, int):
+        return _varint_bytes(number << 3 | VARINT) + _varint_bytes(value)
+    content = value.encode() if isinstance(value, str) else bytes(value)
+    return _varint_bytes(number << 3 | BYTES) + _varint_bytes(len(content)) + content

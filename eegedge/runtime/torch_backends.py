@@ -27,6 +27,10 @@ def without_jit_warnings() -> Iterator[None]:
 
 def load_network(path: Path) -> tuple[Network, Card]:
     card, weights = read_weights(path)
+    if card.foreign:
+        raise EegEdgeError(
+            f"{card.network} is not a built-in network, so it runs as a graph; use --backend auto"
+        )
     try:
         network = build_network(
             card.network, len(card.channels), card.window, len(card.classes), card.sfreq, **card.options
@@ -36,7 +40,9 @@ def load_network(path: Path) -> tuple[Network, Card]:
         raise EegEdgeError(
             f"the weights in {path} do not fit its {card.network}: {first_line(error)}"
         ) from error
-    return network.eval(), replace(card, stride=network.stride)  # runs of format 1 did not store it
+    # Runs of format 1 did not store the stride, and their bundles took a resnet's as 1.
+    is_old_resnet = card.network == "resnet" and card.format_version == 1
+    return network.eval(), card if is_old_resnet else replace(card, stride=network.stride)
 
 
 def load_torchscript(path: Path, device: str = "cpu") -> Callable[[torch.Tensor], torch.Tensor]:

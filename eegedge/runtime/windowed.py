@@ -8,8 +8,8 @@ import numpy as np
 
 from eegedge.runtime.card import Card
 from eegedge.runtime.decision import Decision
+from eegedge.runtime.graph.limits import NotCovered
 from eegedge.runtime.native import native_window
-from eegedge.runtime.onnx_file import NotCovered
 from eegedge.signal.filters import CausalFilter
 from eegedge.signal.quality import MISSING, OK, QUALITIES, channel_qualities
 
@@ -105,10 +105,14 @@ class WindowedEngine:
                 self.until_decision = self._hop
                 yield
 
+    def _prepare(self) -> int:
+        """Makes the network's input ready. Returns the window's quality, or -1 if it is not full yet."""
+        return int(self._window.copy_window(self._batch))
+
     def decide(self) -> Decision | None:
-        if (quality := self._window.copy_window(self._batch)) < 0:
+        if (quality := self._prepare()) < 0:
             return None
-        (logits,) = self._forward(self._batch).tolist()
+        logits = self._forward(self._batch).ravel().tolist()
         if not math.isfinite(sum(logits)):
             logits, quality = [0.0] * len(logits), MISSING
         top = max(logits)

@@ -12,6 +12,7 @@ from typing import Any
 
 from eegedge.checking import TAKES, check_value
 from eegedge.errors import EegEdgeError, UsageError, check_choice, check_version, first_line
+from eegedge.models.defined import short_name
 from eegedge.text import listing
 from eegedge.training.settings import CLOSED_FORM, Settings
 
@@ -34,7 +35,7 @@ class Task:
         """Follows from all that decides the result, so a finished run is recognised and never mistaken."""
         content = json.dumps([self.settings.as_dict(), self.subject], sort_keys=True)
         digest = hashlib.blake2b(content.encode(), digest_size=5).hexdigest()
-        return f"{self.settings.model}-seed{self.settings.seed}-{digest}"
+        return f"{short_name(self.settings.model)}-seed{self.settings.seed}-{digest}"
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,8 @@ from eegedge.data.trials import Trials, join_trials
 from eegedge.errors import UsageError
 from eegedge.evaluation import metrics
 from eegedge.models import build_network
-from eegedge.models.base import Network
+from eegedge.models.base import Network, Shape
+from eegedge.models.defined import DefinedNetwork, is_definition, short_name
 from eegedge.runtime.adaptation import Levels
 from eegedge.runtime.card import Card
 from eegedge.runtime.commands import USUAL_RELEASE, CommandRules
@@ -62,8 +63,19 @@ def new_network(
     spec, recipe = data.spec, settings.resolved_recipe()
     options = (base[0].options if base else {}) | settings.network_options
     torch.manual_seed(settings.seed)
-    network = build_network(
-        settings.model, len(spec.channels), spec.window, len(spec.classes), spec.sfreq, **options
+    sizes, is_defined = (
+        (len(spec.channels), spec.window, len(spec.classes), spec.sfreq),
+        is_definition(settings.model),
+    )
+    if is_defined and options:
+        raise UsageError(
+            f"--{next(iter(options)).replace('_', '-')} is for the built-in networks; set it in the "
+            "definition"
+        )
+    network = (
+        DefinedNetwork(settings.model, Shape(*sizes))
+        if is_defined
+        else build_network(settings.model, *sizes, **options)
     )
     if base:
         network.load_state_dict({name: torch.from_numpy(values) for name, values in base[1].items()})
@@ -74,13 +86,13 @@ def new_network(
             network.scaling.fit(torch.from_numpy(windows.data))
     scaling = {"mean": network.scaling.mean.flatten().tolist(), "std": network.scaling.std.flatten().tolist()}
     card = Card(
-        settings.model, spec.channels, spec.sfreq, spec.window, spec.classes,
+        short_name(settings.model), spec.channels, spec.sfreq, spec.window, spec.classes,
         QualityLimits.fit_by_class(windows.data, windows.labels, spec.sfreq),
         options=options, scaling=(base[0].scaling if base else scaling if recipe.standardise else None),
         filter_sos=spec.sections, band=data.band, notch=data.notch, cue_offset=spec.offset / spec.sfreq,
         events=dict(spec.events), rest_class=spec.rest, parameters=network.parameter_count,
         stride=network.stride, selection=settings.select, notes=settings.notes, trained_on=data.marks,
-        rules=None if spec.legacy else CommandRules(release=USUAL_RELEASE),
+        rules=None if spec.legacy else CommandRules(release=USUAL_RELEASE), foreign=is_defined,
     )  # fmt: skip
     return network, card
 

@@ -110,7 +110,8 @@ FOR_NETWORK: dict[str, dict[str, dict[str, Any]]] = {
     },
     "default": {
         "eegnet": {"epochs": 60},
-        **dict.fromkeys(("deepconvnet", "shallowconvnet", "crnn"), _LARGE | {"epochs": 60}),
+        "eegnet-separable": {"epochs": 60},
+        **dict.fromkeys(("deepconvnet", "shallowconvnet", "crnn", "defined"), _LARGE | {"epochs": 60}),
         **dict.fromkeys(("cnn2", "cnn4", "cnn5", "cnn5-fc2", "resnet"), _LARGE),
     },
 }
@@ -118,5 +119,6 @@ FOR_NETWORK: dict[str, dict[str, dict[str, Any]]] = {
 
 def recipe_for(name: str, network: str, changes: dict[str, Any]) -> Recipe:
     check_choice("recipe", name, RECIPES)
+    network = "defined" if ":" in network else network
     exact_epochs: dict[str, Any] = {"fewest_steps": 0} if "epochs" in changes else {}
     return replace(RECIPES[name], **FOR_NETWORK.get(name, {}).get(network, {}) | exact_epochs | changes)

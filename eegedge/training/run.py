@@ -13,6 +13,7 @@ from eegedge.data import simulate
 from eegedge.data.datasets import as_list
 from eegedge.errors import EegEdgeError, UsageError, check_choice
 from eegedge.models import NETWORKS
+from eegedge.models.defined import find_definition, is_definition, is_from_file, short_name
 from eegedge.runtime.card import UNFINISHED, Card
 from eegedge.runtime.model_files import RUN_METRICS, RUNS, WEIGHTS, model_file, read_weights, write_weights
 from eegedge.storage import exclusive_use
@@ -49,7 +50,10 @@ def train(
     """
     data, test, folder = as_list(data), as_list(test), None if out is None else Path(out)
     settings, base = _with_base(Settings.of(**options), options)
-    check_choice("model", settings.model, [*NETWORKS, *CLOSED_FORM])
+    if is_definition(settings.model):
+        find_definition(settings.model)
+    else:
+        check_choice("model", settings.model, [*NETWORKS, *CLOSED_FORM, "braindecode:NAME", "FILE.py:CLASS"])
     run_folder.check_free(folder)
     if not data:
         data = [Path("data")] if Path("data").is_dir() else [SIMULATOR]
@@ -59,7 +63,7 @@ def train(
         settings = replace(settings, events=settings.events or events, notes="Trained on simulated data.")
     prepared = _prepare(data, test, settings, base)
     was_there = folder is not None and folder.exists()
-    folder = run_folder.new_run_folder(folder, "auto" if settings.any_model else settings.model)
+    folder = run_folder.new_run_folder(folder, "auto" if settings.any_model else short_name(settings.model))
     stored: dict[str, Any] = {
         "data": _locations(data),
         "test": _locations(test),
@@ -105,6 +109,10 @@ def resume(
     # The recipe as it was then, in case this release has changed the named one.
     settings = Settings.of(**stored["settings"] | {"recipe_changes": stored["recipe"]})
     given = {name: value for name, value in options.items() if value is not None and name != "start_from"}
+    if is_from_file(settings.model) and "model" not in given:
+        raise UsageError(
+            f"this run's network is code, which runs only when you name it; add --model {settings.model}"
+        )
     asked = Settings.of(**settings.as_dict() | given)
     if replace(asked, device=settings.device) != settings:
         raise UsageError(
@@ -140,7 +148,7 @@ def finish(
             weights = as_arrays(progress.best_weights)
             unfinished = replace(card, notes=f"{card.notes} {UNFINISHED}".strip())
             write_weights(folder / WEIGHTS, identified(unfinished, weights), weights)
-        watch(settings.model, progress)
+        watch(short_name(settings.model), progress)
 
     extra = {}
     if settings.cv:
@@ -191,12 +199,14 @@ def _with_base(settings: Settings, given: dict[str, Any]) -> tuple[Settings, Pre
             f"--from keeps its model's network and input, so drop --{clashes[0].replace('_', '-')}"
         )
     card, weights = read_weights(model_file(Path(settings.start_from), "torch"))
-    if given.get("model") not in (None, card.network):
+    if card.foreign and not (is_definition(settings.model) and short_name(settings.model) == card.network):
+        raise UsageError(
+            f"name the code of its {card.network} with --model braindecode:NAME or FILE.py:CLASS"
+        )
+    if not card.foreign and given.get("model") not in (None, card.network):
         raise UsageError(f"{settings.start_from} is a {card.network}, so drop --model {given['model']}")
-    return replace(settings, model=card.network, start_from=str(Path(settings.start_from).resolve())), (
-        card,
-        weights,
-    )
+    model, start_from = settings.model if card.foreign else card.network, Path(settings.start_from).resolve()
+    return replace(settings, model=model, start_from=str(start_from)), (card, weights)
 
 
 def _locations(sources: list[Any]) -> list[str] | None:

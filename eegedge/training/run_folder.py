@@ -11,8 +11,8 @@ from eegedge.errors import EegEdgeError, check_version
 from eegedge.evaluation.listening import listening
 from eegedge.models.base import Network
 from eegedge.runtime.card import OPTIMISTIC, Card
-from eegedge.runtime.model_files import RUN_METRICS, RUN_WINDOWS, RUNS, WEIGHTS, write_weights
-from eegedge.storage import claim_folder, is_occupied, read_json, write_arrays, write_json
+from eegedge.runtime.model_files import ONNX, RUN_METRICS, RUN_WINDOWS, RUNS, WEIGHTS, write_weights
+from eegedge.storage import claim_folder, is_occupied, read_json, write_arrays, write_atomic, write_json
 from eegedge.training import plots
 from eegedge.training.experiment import Result, as_arrays
 from eegedge.training.optimisation import predict
@@ -67,10 +67,23 @@ def write_listening(
     return found
 
 
+def write_model(folder: Path, card: Card, network: Network, windows: np.ndarray) -> None:
+    """Someone else's network is also kept as a graph, so that nothing later needs its code."""
+    if card.foreign:
+        from eegedge.export.foreign_graph import as_foreign
+        from eegedge.export.module_graph import network_graph
+        from eegedge.export.onnx_writer import with_card
+
+        model = network_graph(network, windows[:8], len(card.classes))
+        card = as_foreign(card, model)
+        write_atomic(folder / ONNX, with_card(model, card))
+    write_weights(folder / WEIGHTS, card, as_arrays(network.state_dict()))
+
+
 def write_results(folder: Path, result: Result, settings: Settings, extra: dict[str, Any]) -> dict[str, Any]:
     """metrics.json comes last: it marks the run as finished."""
     card, progress, scores = result.card, result.progress, result.scores
-    write_weights(folder / WEIGHTS, card, as_arrays(result.network.state_dict()))
+    write_model(folder, card, result.network, result.training.data)
     write_versioned(folder / HISTORY, {"epochs": progress.history})
     spread = np.unique(np.linspace(0, len(result.training) - 1, CALIBRATION_WINDOWS).astype(int))
     windows = {"format_version": np.array(RUN_VERSION), "calibration": result.training.data[spread]}

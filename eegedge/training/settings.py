@@ -8,6 +8,7 @@ from eegedge.checking import check_fields, check_value
 from eegedge.data.cutting import parse_events
 from eegedge.data.readers.options import ReadOptions
 from eegedge.errors import UsageError, check_choice
+from eegedge.models.defined import located
 from eegedge.training.recipes import Recipe, recipe_for
 
 SELECTIONS = ("validation", "test-peak", "last")
@@ -94,6 +95,8 @@ class Settings:
         network = {name: given.pop(name) for name in NETWORK_OPTIONS if name in given}
         if unknown := set(given) - {entry.name for entry in fields(cls)}:
             raise UsageError(f"unknown training option {', '.join(sorted(unknown))}; see docs/training.md")
+        if isinstance(given.get("model"), str):
+            given["model"] = located(given["model"])
         if given.get("model") in CLOSED_FORM:
             given["auto"] = True
         if given.get("auto") and "model" not in given:

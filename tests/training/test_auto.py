@@ -61,15 +61,17 @@ def test_on_shuffled_labels_the_search_flatters_nothing():
 
 
 def test_on_shuffled_labels_a_switch_catches_no_more_than_its_false_commands_would():
-    recording = person("nothing", cues=120)
-    cues = tuple(Event(e.sample, "go", 3 * RATE) for e in recording.events[::2])
-    switch = eegedge.train(
-        Recording(recording.data, RATE, recording.channels, cues), auto=True, rest="rest"
-    ).metrics["switch"]
-    # A cue waits about 4 s, so commands at random catch some. Allow three standard errors over that.
-    by_luck = 1 - np.exp(-max(switch["false_per_minute"], 1) * 4 / 60)
-    assert switch["hit_rate"] < by_luck + 3 * np.sqrt(by_luck * (1 - by_luck) / switch["cues"]) + 0.05
-    assert switch["false_per_minute"] < 2.5
+    from scipy.stats import binomtest
+
+    hits = false = 0
+    for seed in range(4):
+        recording = person("nothing", seed, cues=120)
+        cues = tuple(Event(e.sample, "go", 3 * RATE) for e in recording.events[::2])
+        run = eegedge.train(Recording(recording.data, RATE, recording.channels, cues), auto=True, rest="rest")
+        hits, false = hits + run.metrics["switch"]["hits"], false + run.metrics["switch"]["false"]
+    # A cue waits for 3.5 s of every 8, so that share of commands at random are hits.
+    assert binomtest(hits, hits + false, 3.5 / 8, "greater").pvalue > 0.01
+    assert hits < 0.2 * 4 * 60
 
 
 def test_what_the_user_sets_stays():

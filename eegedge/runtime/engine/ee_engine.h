@@ -1,8 +1,8 @@
 /* eegedge's incremental inference engine. C99, no allocation, nothing but libm. MIT licence.
  *
- * A network is a list of stages: convolution, activation, pooling, activation. Each stage keeps
+ * A network is a list of stages: an operation, an activation, a pool, an activation. Each stage keeps
  * its output columns from the previous decision, and computes only those that a moved window
- * changes: the new ones, and the ones that saw zero padding at either edge.
+ * changes: the new ones, and the ones that saw padding at either edge.
  */
 #ifndef EE_ENGINE_H
 #define EE_ENGINE_H
@@ -14,31 +14,59 @@
 extern "C" {
 #endif
 
-#define EE_MAX_STAGES 16
+#define EE_MAX_STAGES 512
+#define EE_LARGEST_HEAD 32
 #define EE_PANEL 16 /* outputs are stored and computed in groups of this many */
 
+/* A 32-bit board does doubles in software, so it filters in float. Define this alike for every file. */
+#ifndef EE_SINGLE_PRECISION
+#define EE_SINGLE_PRECISION (SIZE_MAX <= 0xFFFFFFFFu)
+#endif
+#if EE_SINGLE_PRECISION
+typedef float ee_real;
+#else
+typedef double ee_real;
+#endif
+
 typedef enum {
-    EE_CONV,      /* weights[panel][kernel * inputs][EE_PANEL] */
+    EE_CONV,      /* weights[panel][kernel][span][EE_PANEL] */
     EE_DEPTHWISE, /* weights[kernel][inputs, rounded up to EE_PANEL] */
-    EE_DENSE      /* weights[outputs][kernel * inputs]; the kernel spans the whole input */
+    EE_DENSE,     /* weights[outputs][kernel * inputs]; the kernel spans the whole input */
+    EE_LARGEST,   /* of the kernel's columns, leaving out the padding */
+    EE_MEAN,      /* likewise */
+    EE_ADD,       /* these three take a second source */
+    EE_MULTIPLY,
+    EE_JOIN,
+    EE_ATTEND     /* self-attention; the source holds the queries, keys and values side by side */
 } ee_kind;
-typedef enum { EE_IDENTITY, EE_RELU, EE_LEAKY_RELU, EE_ELU, EE_SQUARE, EE_LOG } ee_function;
+typedef enum {
+    EE_IDENTITY, EE_RELU, EE_LEAKY_RELU, EE_ELU, EE_SQUARE, EE_LOG,
+    EE_FLOOR, EE_CEILING, EE_ABS, EE_SQRT, EE_EXP, EE_SIGMOID, EE_TANH, EE_ERF, EE_SOFTPLUS,
+    EE_STANDARDISE /* each column, to a mean of 0 and a variance of 1 */
+} ee_function;
 typedef enum { EE_AVERAGE, EE_MAXIMUM } ee_pooling;
 typedef enum { EE_OK, EE_TOO_SMALL, EE_ARTEFACT, EE_TOO_LARGE, EE_FLAT, EE_RAILED, EE_MISSING } ee_quality;
 
 typedef struct {
     int function;    /* ee_function */
-    float parameter; /* leaky slope, ELU alpha, or the floor under a logarithm */
+    float parameter; /* leaky slope, ELU alpha, a bound, or the floor under a logarithm */
 } ee_activation;
 
 typedef struct {
     int kind; /* ee_kind */
-    int inputs, outputs, kernel, stride, padding;
+    int inputs, outputs, kernel, stride, padding; /* a negative padding crops */
     ee_activation before_pool;
     int pooling, pool; /* ee_pooling, over `pool` columns without overlap; 1 for none */
     ee_activation after_pool;
     const float *weights;
     const float *bias; /* outputs, rounded up to EE_PANEL */
+    /* The rest is 0 in a plain chain. */
+    int back, other_back;  /* stages passed over to reach the source, and the second source */
+    int gaps;              /* columns between two taps */
+    int overhang;          /* the right padding less the left */
+    int span;              /* a panel reads only this many inputs, from its entry in `firsts` on */
+    int heads;
+    const int32_t *firsts;
 } ee_stage;
 
 typedef struct {
@@ -53,19 +81,21 @@ typedef struct {
     int best;                   /* the most probable class */
     int quality;                /* ee_quality; act on `best` only when this is EE_OK */
     const float *probabilities; /* valid until the next call */
+    int command;                /* the class that the command rules fired, or -1 */
 } ee_decision;
 
 /* The rest of the types are private; they are here so that an ee_state can be static. */
 
 typedef struct {
-    float *store; /* column after column, each `width` floats */
-    int width, length, padding, capacity;
-    int start;                /* where the left padding begins */
-    int clean_from, clean_to; /* the columns that no padding has touched */
+    uint32_t store;           /* bytes from the memory's start to the columns, each `width` floats */
+    int32_t width, length, left, right, capacity;
+    int32_t start;                /* where the left padding begins */
+    int32_t clean_from, clean_to; /* the columns that no padding has touched */
+    int32_t shift;                /* since the previous decision; -1 if nothing could be reused */
 } ee_columns;
 
 typedef struct {
-    double previous;
+    ee_real previous;
     int repeats;
 } ee_channel;
 
@@ -74,13 +104,16 @@ typedef struct ee_kernels ee_kernels;
 typedef struct {
     const ee_model *model;
     const ee_kernels *kernels;
-    ee_columns columns[EE_MAX_STAGES + 1]; /* the filtered input, then each stage's output */
-    double *filter_state;
+    ee_columns *columns; /* the filtered input, then each stage's output. The memory starts here. */
+    ee_real *coefficients, *filter_state;
     ee_channel *channels;
     float *scratch, *probabilities;
     uint64_t sample, decided_at, missing_until, railed_until, flat_until;
     uint32_t multiply_adds; /* in the latest decision */
     int hop, until_decision, filled, filter_started, has_decided;
+    /* Public. If set after ee_init, it is called often during a decision, so that a board can go on
+     * sampling without an interrupt. It must not call the engine. */
+    void (*meanwhile)(void);
 } ee_state;
 
 /* The bytes of memory that ee_init needs, or 0 if the stages do not fit together.
@@ -95,6 +128,7 @@ void ee_restart(ee_state *state, uint64_t sample);
 
 /* Take one value a channel, in microvolts. Returns 1 when a decision is due. */
 int ee_take(ee_state *state, const double *frame);
+int ee_take_floats(ee_state *state, const float *frame);
 
 /* Classify the latest window. Returns 0 if it is not full yet. */
 int ee_decide(ee_state *state, ee_decision *decision);
@@ -103,15 +137,27 @@ int ee_decide(ee_state *state, ee_decision *decision);
  * window, channel after channel. Returns its ee_quality, or -1 if it is not full yet. */
 int ee_copy_window(ee_state *state, float *window);
 
-/* Which instructions are in use: "avx2", "neon" or "portable". */
+/* For a network that ends elsewhere: bring every stage up to date, and return as above. Then
+ * ee_output gives the columns of the window (0) or of a stage (from 1). */
+int ee_advance(ee_state *state);
+const float *ee_output(const ee_state *state, int index);
+
+/* Which instructions are in use: "avx512", "avx2", "neon", "simd128" or "portable". */
 const char *ee_kernels_name(const ee_state *state);
 void ee_use_portable_kernels(ee_state *state);
+/* Returns 0 if this processor and build have the named set. */
+int ee_use_kernels(ee_state *state, const char *name);
 
 /* ee_signal.c */
 double ee_filter_step(const double *sections, int count, double *state, double value);
+void ee_prepare_filter(ee_state *state);
 void ee_condition(ee_state *state, const double *frame, float *column);
+void ee_condition_floats(ee_state *state, const float *frame, float *column);
 int ee_amplitude_quality(float spread, float peak, const float *limits);
 int ee_stuck_quality(const ee_state *state);
+int ee_is_finite(const float *value);
+/* Each channel is one electrode less another; -1 for no other. */
+void ee_derive(const int32_t (*pairs)[2], int channels, const ee_real *electrodes, ee_real *frame);
 
 #ifdef __cplusplus
 }

@@ -1,13 +1,35 @@
 /* The filter and the quality checks. eegedge/signal holds their Python counterparts. */
 #include "ee_engine.h"
 
-#include <math.h>
+#include <string.h>
 
-#define LARGEST_SAMPLE 1e9
-#define RAIL_LEVEL 990.0
+#define RAIL_LEVEL 990
 #define FLAT_SPREAD 1e-3f
+/* 1e9, as bits. With -Ofast a compiler drops any comparison that is meant to find a NaN. */
+#define LARGEST_FLOAT 0x4E6E6B28u
+#define LARGEST_DOUBLE 0x41CDCD6500000000ull
 
-/* Transposed direct form II, in double: float cannot hold a 60 mV offset and microvolts at once. */
+static uint32_t magnitude_bits(const float *value)
+{
+    uint32_t bits;
+    volatile uint32_t opaque;
+    memcpy(&bits, value, sizeof bits);
+    opaque = bits;
+    return opaque & 0x7FFFFFFFu;
+}
+
+int ee_is_finite(const float *value) { return magnitude_bits(value) < 0x7F800000u; }
+
+static int is_usable(const double *value)
+{
+    uint64_t bits;
+    volatile uint64_t opaque;
+    memcpy(&bits, value, sizeof bits);
+    opaque = bits;
+    return opaque << 1 <= LARGEST_DOUBLE << 1;
+}
+
+/* Transposed direct form II, as SciPy's sosfilt. It needs doubles; the engine uses the form below. */
 double ee_filter_step(const double *sections, int count, double *state, double value)
 {
     for (; count > 0; count--, sections += 6, state += 2) {
@@ -19,57 +41,100 @@ double ee_filter_step(const double *sections, int count, double *state, double v
     return value;
 }
 
-/* Set the state as if `level` had always been the input, so that an offset causes no ringing. */
-static void settle_filter(const double *sections, int count, double *state, double level)
+/* The same filter in a form for floats. A section's output is its gain at 0 Hz times its input, plus a
+ * swing that depends on the input's changes alone. So no state ever holds an electrode offset, and a state
+ * of zeros is the filter at rest at any level. The section's poles follow the input with a `lag` and a
+ * `speed`, which stay accurate when the poles are close to 1. */
+enum { GAIN, PULL, CARRY, BY_ERROR, BY_SPEED, COEFFICIENTS };
+enum { LAG, SPEED, SWING, STATES };
+
+void ee_prepare_filter(ee_state *state)
 {
-    for (; count > 0; count--, sections += 6, state += 2) {
-        double gain = (sections[0] + sections[1] + sections[2]) / (1 + sections[4] + sections[5]);
-        double settled = level * gain;
-        state[0] = settled - sections[0] * level;
-        state[1] = sections[2] * level - sections[5] * settled;
-        level = settled;
+    const double *section = state->model->sections;
+    ee_real *own = state->coefficients;
+    int i;
+    for (i = 0; i < state->model->section_count; i++, section += 6, own += COEFFICIENTS) {
+        const double pull = 1 + section[4] + section[5], gain = (section[0] + section[1] + section[2]) / pull;
+        own[GAIN] = (ee_real)gain;
+        own[PULL] = (ee_real)pull;
+        own[CARRY] = (ee_real)section[5];
+        own[BY_ERROR] = (ee_real)(section[0] - gain);
+        own[BY_SPEED] = (ee_real)((section[0] * section[5] - section[2]) / pull);
     }
 }
 
-static void watch_for_stuck_value(ee_state *state, ee_channel *channel, double value)
+static ee_real filtered(const ee_real *section, int count, ee_real *state, ee_real value, ee_real change)
+{
+    for (; count > 0; count--, section += COEFFICIENTS, state += STATES) {
+        const ee_real error = state[LAG] + change;
+        const ee_real swing = section[BY_ERROR] * error + section[BY_SPEED] * state[SPEED];
+        state[SPEED] = section[CARRY] * state[SPEED] + section[PULL] * error;
+        state[LAG] = error - state[SPEED];
+        change = section[GAIN] * change + (swing - state[SWING]);
+        value = section[GAIN] * value + swing;
+        state[SWING] = swing;
+    }
+    return value;
+}
+
+static void note_repeat(ee_state *state, ee_channel *channel)
 {
     const ee_model *model = state->model;
-    if (value != channel->previous) {
-        channel->previous = value;
-        channel->repeats = 1;
-        return;
-    }
     if (channel->repeats < model->stuck_samples) channel->repeats++;
     if (channel->repeats == model->stuck_samples && model->stuck_samples <= model->window) {
         uint64_t until = state->sample + (uint64_t)(model->window - model->stuck_samples) + 1;
-        if (fabs(value) >= RAIL_LEVEL) state->railed_until = until;
+        if (channel->previous >= RAIL_LEVEL || channel->previous <= -RAIL_LEVEL) state->railed_until = until;
         else state->flat_until = until;
     }
+}
+
+static inline float conditioned(ee_state *state, int index, ee_real value)
+{
+    const int count = state->model->section_count;
+    ee_channel *channel = &state->channels[index];
+    ee_real *filter = state->filter_state + STATES * count * index;
+    volatile ee_real change; /* or -Ofast may add the offset to a state before it subtracts it */
+    if (!state->filter_started) {
+        memset(filter, 0, sizeof *filter * STATES * (size_t)count);
+        channel->previous = value;
+        channel->repeats = 0;
+    }
+    change = value - channel->previous;
+    if (value == channel->previous) note_repeat(state, channel);
+    else channel->previous = value, channel->repeats = 1;
+    return (float)filtered(state->coefficients, count, filter, value, change);
+}
+
+static void note_missing(ee_state *state, float *column)
+{
+    memset(column, 0, sizeof *column * (size_t)state->model->channels);
+    state->missing_until = state->sample + (uint64_t)state->model->window;
 }
 
 /* Filter one frame into `column`, and note what is wrong with it. `state->sample` counts it already. */
 void ee_condition(ee_state *state, const double *frame, float *column)
 {
-    const ee_model *model = state->model;
-    int c, missing = 0;
-    for (c = 0; c < model->channels; c++) missing |= !(fabs(frame[c]) <= LARGEST_SAMPLE);
-    if (missing) {
-        for (c = 0; c < model->channels; c++) column[c] = 0;
-        state->missing_until = state->sample + (uint64_t)model->window;
-        state->filter_started = 0;
-        return;
-    }
-    for (c = 0; c < model->channels; c++) {
-        double *filter = state->filter_state + 2 * model->section_count * c;
-        if (!state->filter_started) {
-            settle_filter(model->sections, model->section_count, filter, frame[c]);
-            state->channels[c].previous = frame[c];
-            state->channels[c].repeats = 0;
-        }
-        watch_for_stuck_value(state, &state->channels[c], frame[c]);
-        column[c] = (float)ee_filter_step(model->sections, model->section_count, filter, frame[c]);
-    }
-    state->filter_started = 1;
+    int c, usable = 1;
+    for (c = 0; c < state->model->channels; c++) usable &= is_usable(frame + c);
+    if (!usable) note_missing(state, column);
+    else for (c = 0; c < state->model->channels; c++) column[c] = conditioned(state, c, (ee_real)frame[c]);
+    state->filter_started = usable;
+}
+
+void ee_condition_floats(ee_state *state, const float *frame, float *column)
+{
+    int c, usable = 1;
+    for (c = 0; c < state->model->channels; c++) usable &= magnitude_bits(frame + c) <= LARGEST_FLOAT;
+    if (!usable) note_missing(state, column);
+    else for (c = 0; c < state->model->channels; c++) column[c] = conditioned(state, c, frame[c]);
+    state->filter_started = usable;
+}
+
+void ee_derive(const int32_t (*pairs)[2], int channels, const ee_real *electrodes, ee_real *frame)
+{
+    int c;
+    for (c = 0; c < channels; c++)
+        frame[c] = pairs[c][1] < 0 ? electrodes[pairs[c][0]] : electrodes[pairs[c][0]] - electrodes[pairs[c][1]];
 }
 
 int ee_stuck_quality(const ee_state *state)

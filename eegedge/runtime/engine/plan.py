@@ -1,24 +1,54 @@
-"""Checks a layer list, and groups it into the stages and weight layouts of ee_engine.h."""
+"""Groups nodes into the stages and weight layouts of ee_engine.h."""
 
-import math
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from eegedge.errors import EegEdgeError
-from eegedge.runtime.layers import FUNCTIONS, Activation, Conv, Dense, Layer, Pool, output_shape
-from eegedge.runtime.onnx_file import NotCovered
+from eegedge.runtime.graph.limits import NotCovered
+from eegedge.runtime.graph.merging import PANEL, panel_bands
+from eegedge.runtime.graph.nodes import (
+    Attention,
+    Function,
+    Linear,
+    Node,
+    Pair,
+    Pooling,
+    Sliding,
+    in_order,
+    readers,
+    sample_steps,
+)
+from eegedge.runtime.layer_lists import chain_as_node
+from eegedge.runtime.layers import FUNCTIONS, Activation, Layer
 
-CONV, DEPTHWISE, DENSE = range(3)
-PANEL = 16
-MAX_STAGES = 16
+CONV, DEPTHWISE, DENSE, LARGEST, MEAN, ADD, MULTIPLY, JOIN, ATTEND = range(9)
+# In the order of `ee_function`.
+ENGINE_FUNCTIONS = (
+    *FUNCTIONS,
+    "floor",
+    "ceiling",
+    "abs",
+    "sqrt",
+    "exp",
+    "sigmoid",
+    "tanh",
+    "erf",
+    "softplus",
+    "standardise",
+)
+MAX_STAGES = 512
 MAX_DIMENSION = 1 << 20
 MAX_FLOATS = 1 << 26
 IDENTITY = Activation("identity")
+NOTHING = np.zeros(0, np.float32)
 
 
 @dataclass(frozen=True, eq=False)
 class Stage:
+    """See `ee_stage`."""
+
     kind: int
     inputs: int
     outputs: int
@@ -33,106 +63,114 @@ class Stage:
     maximum: bool = False
     pool: int = 1
     after_pool: Activation = IDENTITY
+    back: int = 0
+    other_back: int = 0
+    gaps: int = 0
+    overhang: int = 0
+    span: int = 0
+    heads: int = 0
+    firsts: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int32))
 
     def settings(self) -> tuple[int | float, ...]:
-        """The numeric fields of `ee_stage`, in order."""
+        """The numeric fields of `ee_stage` before its weights, in order."""
         before, after = self.before_pool, self.after_pool
         return (
             *(self.kind, self.inputs, self.outputs, self.kernel, self.stride, self.padding),
-            *(FUNCTIONS.index(before.function), before.parameter, int(self.maximum), self.pool),
-            *(FUNCTIONS.index(after.function), after.parameter),
+            *(ENGINE_FUNCTIONS.index(before.function), before.parameter, int(self.maximum), self.pool),
+            *(ENGINE_FUNCTIONS.index(after.function), after.parameter),
         )
+
+    def wiring(self) -> tuple[int, ...]:
+        """Those after them."""
+        return self.back, self.other_back, self.gaps, self.overhang, self.span, self.heads
+
+
+def plan_nodes(outputs: Sequence[Node], hop: int) -> tuple[list[Stage], list[int]]:
+    """The stages, and for each output its index as `ee_output` counts."""
+    stages: list[Stage] = []
+    index: dict[Node, int] = {}
+    count, steps = readers(outputs), sample_steps(outputs)
+    for node in in_order(outputs):
+        if not node.sources:
+            index[node] = 0
+            continue
+        source = index[node.source]
+        # A pool that the hop does not fit would undo the reuse of the stage that it joins.
+        slides_as_well = node.length > 1 and (hop % steps[node] == 0 or hop % steps[node.source] != 0)
+        fused = (
+            _fused(stages[source - 1], node, slides_as_well) if source and count[node.source] == 1 else None
+        )
+        if fused:
+            stages[source - 1], index[node] = fused, source
+        else:
+            other = len(stages) - index[node.sources[1]] if isinstance(node, Pair) else 0
+            stages.append(replace(_stage(node), back=len(stages) - source, other_back=other))
+            index[node] = len(stages)
+        if len(stages) > MAX_STAGES or max(node.width, node.length) > MAX_DIMENSION:
+            raise NotCovered("it is too large")
+    if sum(stage.outputs * stage.length + stage.weights.size for stage in stages) > MAX_FLOATS:
+        raise NotCovered("it is too large")
+    return stages, [index[node] for node in outputs]
 
 
 def plan_stages(layers: list[Layer], channels: int, window: int, classes: int) -> list[Stage]:
-    stages: list[Stage] = []
-    shape = (channels, window)
-    for number, layer in enumerate(layers, 1):
-        if not _fits(layer, *shape):
-            raise EegEdgeError(
-                f"the model is damaged: layer {number} does not fit its input; export it again"
-            )
-        _add_layer(stages, layer, *shape)
-        shape = output_shape(layer, *shape)
-        if math.prod(shape) > MAX_FLOATS or len(stages) > MAX_STAGES:
-            raise NotCovered("it is too large")
-    if shape != (classes, 1) or not stages:
-        raise EegEdgeError(f"the model is damaged: it does not end in {classes} logits; export it again")
-    return stages
+    return plan_nodes([chain_as_node(layers, channels, window, classes)], hop=0)[0]
 
 
-def _fits(layer: Layer, channels: int, length: int) -> bool:
-    match layer:
-        case Conv():
-            return (
-                layer.groups >= 1
-                and layer.inputs == channels
-                and layer.outputs % layer.groups == 0
-                and layer.bias.shape == (layer.outputs,)
-                and 1 <= layer.stride <= MAX_DIMENSION
-                and 0 <= layer.padding < layer.kernel <= length + 2 * layer.padding
-            )
-        case Pool():
-            return 1 <= layer.size <= length and 1 <= layer.stride <= MAX_DIMENSION
-        case Dense():
-            return layer.bias.ndim == 1 and layer.weight.shape == (len(layer.bias), channels * length)
-        case Activation():
-            return math.isfinite(layer.parameter) and (layer.function != "log" or layer.parameter > 0)
-    raise NotCovered(f"it has a {type(layer).__name__} layer")
+def _rises(activation: Activation) -> bool:
+    return activation.function in ("relu", "leaky-relu", "elu") and activation.parameter >= 0
 
 
-def _add_layer(stages: list[Stage], layer: Layer, channels: int, length: int) -> None:
-    last = stages[-1] if stages else None
-    match layer:
-        case Conv():
-            stages.append(_conv_stage(layer, length))
-        case Dense():
-            by_column = layer.weight.reshape(-1, channels, length).transpose(0, 2, 1)
-            weights = np.ascontiguousarray(by_column, np.float32)
-            stages.append(Stage(DENSE, channels, len(weights), length, 1, 0, weights, _padded(layer.bias), 1))
-        case Activation() if layer.function not in FUNCTIONS:
-            raise NotCovered(f"it has a {layer.function} activation")
-        case Activation() if last and last.pool == 1 and last.before_pool == last.after_pool == IDENTITY:
-            stages[-1] = replace(last, before_pool=layer)
-        case Activation() if last and last.after_pool == IDENTITY:
-            stages[-1] = replace(last, after_pool=layer)
-        # In the stage before, an average over all time would undo the reuse of its columns.
-        case Pool(maximum=False) if layer.size == length:
-            stages.append(_conv_stage(_moving_average(channels, length, 1), length))
-        case Pool() if layer.size != layer.stride:
-            _add_overlapping_pool(stages, layer, channels, length)
-        case Pool() if last and last.pool == 1 and last.after_pool == IDENTITY:
-            stages[-1] = replace(last, maximum=layer.maximum, pool=layer.size, length=length // layer.size)
-        case _:
-            stages.append(_conv_stage(_moving_average(channels, 1, 1), length))
-            _add_layer(stages, layer, channels, length)
+def _fused(stage: Stage, node: Node, slides_as_well: bool) -> Stage | None:
+    if stage.after_pool != IDENTITY:
+        return None
+    if isinstance(node, Function):
+        activation, is_first = (
+            Activation(node.name, node.parameter),
+            stage.pool == 1 and stage.before_pool == IDENTITY,
+        )
+        return replace(stage, before_pool=activation) if is_first else replace(stage, after_pool=activation)
+    if not isinstance(node, Pooling) or stage.pool > 1 or not slides_as_well:
+        return None
+    if node.size != node.stride or node.left or node.length != node.source.length // node.size:
+        return None
+    pooled = replace(stage, maximum=node.maximum, pool=node.size, length=node.length)
+    # Only the largest needs its activation.
+    swaps = node.maximum and _rises(stage.before_pool)
+    return replace(pooled, before_pool=IDENTITY, after_pool=stage.before_pool) if swaps else pooled
 
 
-def _add_overlapping_pool(stages: list[Stage], pool: Pool, channels: int, length: int) -> None:
-    """An average of averages: the first, without overlap, shrinks what has to be stored."""
-    if pool.maximum:
-        raise NotCovered("it has overlapping max pooling")
-    block = math.gcd(pool.size, pool.stride)
-    if block > 1:
-        _add_layer(stages, Pool(False, block, block), channels, length)
-    average = _moving_average(channels, pool.size // block, pool.stride // block)
-    stages.append(_conv_stage(average, length // block))
+def _stage(node: Node) -> Stage:
+    copy = Stage(LARGEST, node.source.width, node.width, 1, 1, 0, NOTHING, NOTHING, node.length)
+    if isinstance(node, Function):
+        return replace(copy, before_pool=Activation(node.name, node.parameter))
+    if isinstance(node, Attention):
+        return replace(copy, kind=ATTEND, heads=node.heads)
+    if isinstance(node, Pair):
+        return replace(copy, kind={"add": ADD, "multiply": MULTIPLY, "join": JOIN}[node.operation])
+    assert isinstance(node, Sliding)
+    sliding = replace(
+        copy, kernel=node.kernel, stride=node.stride, padding=node.left, overhang=node.right - node.left,
+        gaps=node.dilation - 1 if node.kernel > 1 else 0,
+    )  # fmt: skip
+    if isinstance(node, Linear):
+        return replace(sliding, bias=_padded(node.bias), **_weights(node))
+    return replace(sliding, kind=LARGEST if isinstance(node, Pooling) and node.maximum else MEAN)
 
 
-def _moving_average(channels: int, size: int, stride: int) -> Conv:
-    return Conv(np.full((channels, 1, size), 1 / size), np.zeros(channels), stride, groups=channels)
-
-
-def _conv_stage(conv: Conv, length: int) -> Stage:
-    if conv.is_depthwise:
-        kind, weights = DEPTHWISE, _padded(conv.weight[:, 0].T)
-    else:
-        if conv.outputs * conv.inputs * conv.kernel > MAX_FLOATS:
-            raise NotCovered("it is too large")
-        by_tap = _padded(conv.full_weight().transpose(2, 1, 0).reshape(-1, conv.outputs))
-        kind, weights = CONV, np.ascontiguousarray(by_tap.reshape(len(by_tap), -1, PANEL).transpose(1, 0, 2))
-    geometry = (conv.inputs, conv.outputs, conv.kernel, conv.stride, conv.padding)
-    return Stage(kind, *geometry, weights, _padded(conv.bias), output_shape(conv, conv.inputs, length)[1])
+def _weights(node: Linear) -> dict[str, Any]:
+    inputs = node.source.width
+    if node.is_depthwise:
+        return {"kind": DEPTHWISE, "weights": _padded(node.weight[:, 0].T)}
+    if node.length == node.dilation == 1 and node.width < PANEL:
+        by_column = node.widened(0 * node.first, inputs).transpose(0, 2, 1)
+        return {"kind": DENSE, "weights": np.ascontiguousarray(by_column, np.float32)}
+    firsts, span = panel_bands(node)
+    by_tap = _padded(node.widened(firsts.repeat(PANEL)[: node.width], span).T.reshape(-1, node.width))
+    weights = np.ascontiguousarray(by_tap.reshape(len(by_tap), -1, PANEL).transpose(1, 0, 2))
+    return {"kind": CONV, "weights": weights} | (
+        {"span": span, "firsts": firsts.astype(np.int32)} if span < inputs else {}
+    )
 
 
 def _round_up(value: int, unit: int) -> int:
@@ -148,11 +186,15 @@ def _padded(values: np.ndarray) -> np.ndarray:
 def memory_bytes(stages: list[Stage], channels: int, window: int, sections: int) -> int:
     """What `ee_memory_size` returns with no slack, for sizing a static array on a device."""
     shapes = [(channels, window + 32)] + [(stage.outputs, stage.length) for stage in stages]
-    paddings = [stage.padding for stage in stages] + [0]
-    floats = [(n + 2 * padding) * width + PANEL for (width, n), padding in zip(shapes, paddings, strict=True)]
-    scratch = 4 * channels
-    for stage in stages:
+    left, right, scratch = [0] * len(shapes), [0] * len(shapes), 4 * channels
+    for number, stage in enumerate(stages):
+        source = number - stage.back
+        left[source], right[source] = (
+            max(left[source], stage.padding),
+            max(right[source], stage.padding + stage.overhang),
+        )
         batch = min(stage.length, 4 if stage.pool >= 8 else _round_up(32 // stage.pool, 4))
         scratch = max(scratch, batch * stage.pool * _round_up(stage.outputs, PANEL))
-    floats += [scratch, stages[-1].outputs]
-    return 16 * channels * (sections + 1) + sum(_round_up(4 * count, 8) for count in floats)
+    floats = [(n + a + b) * width + PANEL for (width, n), a, b in zip(shapes, left, right, strict=True)]
+    bookkeeping = 40 * len(shapes) + sections * (40 + 24 * channels) + 16 * channels
+    return bookkeeping + sum(_round_up(4 * count, 8) for count in (*floats, scratch, shapes[-1][0]))

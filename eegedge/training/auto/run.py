@@ -15,7 +15,7 @@ from eegedge.evaluation import metrics
 from eegedge.evaluation.offline import evaluate
 from eegedge.evaluation.online import evaluate_online
 from eegedge.evaluation.plots import plot_switch
-from eegedge.runtime.model_files import RUN_METRICS, RUN_WINDOWS, WEIGHTS, write_weights
+from eegedge.runtime.model_files import RUN_METRICS, RUN_WINDOWS
 from eegedge.storage import write_arrays
 from eegedge.training import plots, run_folder
 from eegedge.training.auto.material import Material, gather
@@ -70,11 +70,11 @@ def finish_auto(folder: Path, data: Gathered, settings: Settings, on_step: OnSte
     began = time.perf_counter()
     choice = search(data.material, settings, on_step)
     seconds, card, weights = time.perf_counter() - began, choice.card, as_arrays(choice.network.state_dict())
-    write_weights(folder / WEIGHTS, identified(card, weights), weights)
+    run_folder.write_model(folder, identified(card, weights), choice.network, choice.windows)
     tested = _test_scores(folder, data, settings)
     if tested:
         card = replace(card, accuracy=card.accuracy | {"test": metrics.for_card(tested["test"])})
-        write_weights(folder / WEIGHTS, identified(card, weights), weights)
+        run_folder.write_model(folder, identified(card, weights), choice.network, choice.windows)
     # All data was trained on, so these tell how far int8 differs, and not how good it is.
     windows = {
         "calibration": choice.windows[::3],

@@ -9,6 +9,7 @@ import numpy as np
 from eegedge.errors import EegEdgeError
 from eegedge.evaluation import metrics
 from eegedge.models.base import Network
+from eegedge.models.defined import DefinedNetwork, short_name
 from eegedge.runtime.card import Card
 from eegedge.runtime.commands import USUAL_RELEASE, CommandRules
 from eegedge.signal.filters import runs_of
@@ -106,13 +107,13 @@ def _row(trial: Any, chosen: bool, sfreq: float, budget: float) -> dict[str, Any
     taken = trial.candidate.input
     figures = trial.at(trial.choose(budget)[1]) if isinstance(trial, SwitchTrial) else trial.row()
     return {
-        "signal": trial.candidate.signal, "model": trial.candidate.model,
+        "signal": trial.candidate.signal, "model": short_name(trial.candidate.model),
         "band": taken.band and list(taken.band),
         "window_seconds": taken.window / sfreq, "offset": taken.offset / sfreq, "chosen": chosen, **figures,
     }  # fmt: skip
 
 
-def _quality_limits(
+def quality_limits(
     material: Material, windows: np.ndarray, ends: np.ndarray, labels: np.ndarray
 ) -> QualityLimits:
     """A blink may drive an amplifier to its rail. If the command often does, that much is allowed."""
@@ -159,13 +160,14 @@ def search(material: Material, settings: Settings, on_step: OnStep) -> Choice:
     scaling = {"mean": windows.mean(axis=(0, 2)).tolist(), "std": windows.std(axis=(0, 2)).tolist()}
     card = Card(
         name, spec.channels, spec.sfreq, taken.window, spec.classes,
-        _quality_limits(material, windows, some.ends, some.labels),
+        quality_limits(material, windows, some.ends, some.labels),
         options=options, scaling=scaling, filter_sos=taken.sections, band=taken.band, notch=taken.notch,
         cue_offset=taken.offset / spec.sfreq, events=dict(spec.events), rest_class=spec.rest,
         stride=network.stride, parameters=network.parameter_count, temperature=temperature,
         accuracy={"cross_validation": metrics.for_card(scores)},
         selection="cross-validation",
         notes=settings.notes, trained_on=material.marks, rules=rules, baseline=taken.baseline,
+        foreign=isinstance(network, DefinedNetwork),
         levels=levels_for(material, best.heard, best.logits / temperature),
     )  # fmt: skip
     rows = [_row(trial, trial is best, spec.sfreq, budget) for trial in tried]

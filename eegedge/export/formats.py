@@ -1,0 +1,145 @@
+"""Writes each format into a scratch folder, and checks it. Each returns its reports, by file name."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from eegedge.errors import EegEdgeError
+from eegedge.export import c_writer, int8, parity
+from eegedge.export.arduino_writer import write_arduino
+from eegedge.export.graph_as_torch import graph_torchscript, step_torchscript
+from eegedge.export.job import Job
+from eegedge.export.step_writer import write_step
+from eegedge.export.torchscript_writer import torchscript_bytes
+from eegedge.export.web_writer import write_web
+from eegedge.runtime import model_files
+from eegedge.runtime.graph.limits import NotCovered
+from eegedge.runtime.onnx_backend import onnx_forward, open_session
+from eegedge.runtime.onnx_file import OnnxFile
+from eegedge.runtime.placement import Placement, open_compiled
+from eegedge.runtime.probes import stored_windows
+from eegedge.runtime.torch_backends import load_torchscript, torch_forward
+from eegedge.runtime.windowed import Forward
+
+log = logging.getLogger("eegedge")
+
+Reports = dict[str, dict[str, Any]]
+CHECKED_DECISIONS = 5
+
+
+def _difference(job: Job, exported: Forward) -> float:
+    """Someone else's logits may be of any size, so beyond 1 their difference is relative."""
+    scale = max(1.0, float(np.abs(job.reference(job.probes[:2])).max())) if job.card.foreign else 1.0
+    return parity.largest_difference(exported, job.reference, job.probes) / scale
+
+
+def _onnx(job: Job, stage: Path) -> Reports:
+    path, hop = stage / model_files.ONNX, job.card.default_hop
+    path.write_bytes(job.onnx)
+    file = OnnxFile(path)
+    difference = parity.require_parity(
+        "the ONNX export", _difference(job, onnx_forward(file.content, file.card))
+    )
+    report: dict[str, Any] = {"bytes": len(file.content), "difference": difference}
+    try:
+        native, placement = open_compiled(file.compiled(), file.card, hop, gate=False)
+    except NotCovered as reason:
+        return {path.name: report | {"runs": str(Placement("none", str(reason)))}}
+    signal = job.signal(job.card.window + (CHECKED_DECISIONS - 1) * hop)
+    ours, theirs = (
+        np.array([d.probabilities for d in made])
+        for made in (native.push(signal), job.decisions(signal, hop))
+    )
+    report["native_difference"] = parity.require_parity(
+        "the native engine", float(np.abs(ours - theirs).max())
+    )
+    return {path.name: report | {"runs": str(placement)}}
+
+
+def _torchscript(job: Job, stage: Path) -> Reports:
+    path = stage / model_files.TORCHSCRIPT
+    path.write_bytes(
+        torchscript_bytes(job.layers, job.card) if job.layers else graph_torchscript(job.onnx, job.card)
+    )
+    difference = parity.require_parity(
+        "the TorchScript export", _difference(job, torch_forward(load_torchscript(path)))
+    )
+    return {path.name: {"bytes": path.stat().st_size, "difference": difference}}
+
+
+def _c(job: Job, stage: Path) -> Reports:
+    footprint = c_writer.write_stages(stage / "c", job.stages(frugal=True), job.card, job.reference)
+    return {"c": asdict(footprint) | {"self_tested": c_writer.run_self_test(stage / "c")}}
+
+
+def step(job: Job, stage: Path, hop: int | None = None) -> Reports:
+    card, hop = job.card, hop or job.card.default_hop
+    made = write_step(job.compiled(frugal=True, attends=False), card, hop)
+    # Copies of the first sample change nothing, and put the steps' ends where `stream` decides.
+    signal = job.signal(card.window + (CHECKED_DECISIONS - 1) * hop)
+    hops = np.split(
+        padded := np.pad(signal, [(0, 0), (-card.window % hop, 0)], "edge"), padded.shape[1] // hop, axis=1
+    )
+    expected = np.array([decision.probabilities for decision in job.decisions(signal, hop)])
+
+    def report(name: str, run: Callable[[np.ndarray, np.ndarray], Any]) -> Reports:
+        state, answers = np.zeros(made.state, np.float32), []
+        for samples in hops:
+            probabilities, ready, state = map(np.asarray, run(np.ascontiguousarray(samples), state))
+            answers += [probabilities] * bool(ready)
+        difference = float(np.abs(answers - expected).max()) if len(answers) == len(expected) else np.inf
+        figures = {
+            "bytes": (stage / name).stat().st_size,
+            "hop": hop,
+            "state": made.state,
+            "work_share": made.work_share,
+        }
+        return {name: figures | {"difference": parity.require_parity(name, difference)}}
+
+    (stage / model_files.STEP).write_bytes(made.content)
+    session = open_session(made.content)
+    reports = report(model_files.STEP, lambda eeg, state: session.run(None, {"eeg": eeg, "state": state}))
+    try:
+        (stage / model_files.STEP_TORCHSCRIPT).write_bytes(
+            step_torchscript(made.content, card, hop, made.state)
+        )
+    except NotCovered as reason:
+        log.warning("There is no %s: %s.", model_files.STEP_TORCHSCRIPT, reason)
+        return reports
+    module: Any = load_torchscript(stage / model_files.STEP_TORCHSCRIPT)
+    return reports | report(
+        model_files.STEP_TORCHSCRIPT, lambda eeg, state: module(torch.tensor(eeg), torch.tensor(state))
+    )
+
+
+def quantised(job: Job, stage: Path, max_loss: float) -> Reports:
+    windows = stored_windows(job.run)
+    if not len(windows.get("validation", ())):
+        raise EegEdgeError(
+            "--int8 needs a run that eegedge trained with a validation split, or imported with --data, to "
+            "calibrate and check it"
+        )
+    original = job.onnx
+    notes = f"{job.card.notes} Quantised to int8; the accuracy here is that of the float32 model.".strip()
+    smaller = int8.quantise(original, replace(job.card, notes=notes), windows["calibration"])
+    before, after = int8.compare([original, smaller], job.card, windows["validation"], windows["labels"])
+    loss = 100 * (before.validation_accuracy - after.validation_accuracy)
+    if loss > max_loss + 1e-9:
+        raise EegEdgeError(
+            f"int8 loses {loss:.1f} points of validation accuracy ({before.validation_accuracy:.1%} to "
+            f"{after.validation_accuracy:.1%}), so nothing was written; allow it with --max-loss "
+            f"{np.ceil(loss):g}"
+        )
+    (stage / model_files.INT8).write_bytes(smaller)
+    return {model_files.INT8: asdict(after) | {"float32": asdict(before)}}
+
+
+WRITERS: dict[str, Callable[[Job, Path], Reports]] = {
+    "onnx": _onnx, "torchscript": _torchscript, "c": _c, "step": step,
+    "web": write_web, "arduino": write_arduino,
+}  # fmt: skip

@@ -1,0 +1,67 @@
+"""What is exported: a built-in network with its weights, or someone else's graph."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from eegedge.errors import EegEdgeError
+from eegedge.export.lowering import lower
+from eegedge.export.onnx_writer import onnx_bytes
+from eegedge.runtime import model_files
+from eegedge.runtime.card import Card
+from eegedge.runtime.decision import Decision
+from eegedge.runtime.engine.plan import Stage, plan_nodes
+from eegedge.runtime.graph.compiler import Compiled, compile_graph
+from eegedge.runtime.layers import Layer
+from eegedge.runtime.onnx_backend import onnx_forward
+from eegedge.runtime.onnx_file import OnnxFile
+from eegedge.runtime.probes import probe_windows
+from eegedge.runtime.torch_backends import load_network, torch_forward
+from eegedge.runtime.windowed import Forward, WindowedEngine
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    run: Path
+    card: Card
+    onnx: bytes
+    reference: Forward
+    """What every format is checked against."""
+    layers: list[Layer] | None = None
+    weights: Path = Path()
+    """Both only of a built-in network."""
+
+    @cached_property
+    def probes(self) -> np.ndarray:
+        return probe_windows(self.run, self.card)
+
+    def signal(self, samples: int) -> np.ndarray:
+        return np.resize(self.probes.swapaxes(1, 2), (samples, len(self.card.channels))).T.copy()
+
+    def decisions(self, signal: np.ndarray, hop: int) -> list[Decision]:
+        return list(WindowedEngine(self.reference, self.card, hop, gate=False).push(signal))
+
+    def compiled(self, frugal: bool = False, attends: bool = True) -> Compiled:
+        return compile_graph(self.onnx, len(self.card.channels), self.card.window, frugal, attends)
+
+    def stages(self, frugal: bool = False) -> list[Stage]:
+        """Raises NotCovered unless the engine runs all of it."""
+        return plan_nodes([self.compiled(frugal).whole()], self.card.default_hop)[0]
+
+
+def open_job(run: Path) -> Job:
+    file = model_files.model_file(
+        run, "auto" if run.is_file() or not (run / model_files.WEIGHTS).is_file() else "torch"
+    )
+    if file.suffix == ".npz" and model_files.read_card(file).foreign:
+        file = file.with_name(model_files.ONNX)
+        if not file.is_file():
+            raise EegEdgeError(f"{run} gets its graph when it ends; finish it with `eegedge train --resume`")
+    if file.suffix == ".onnx":
+        graph = OnnxFile(file)
+        return Job(file.parent, graph.card, graph.content, onnx_forward(graph.content, graph.card))
+    network, card = load_network(model_files.model_file(file, "torch"))
+    layers = lower(network)
+    return Job(file.parent, card, onnx_bytes(layers, card), torch_forward(network), layers, file)

@@ -1,0 +1,116 @@
+"""Fits what goes around an imported network to the user's data: quality limits, and a switch's rules."""
+
+import logging
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from eegedge.data.datasets import evaluation_sources, open_for, split_sources, usable
+from eegedge.data.trials import Trials
+from eegedge.errors import EegEdgeError, Unusable
+from eegedge.evaluation import metrics
+from eegedge.importing.statement import Statement
+from eegedge.runtime.card import Card
+from eegedge.runtime.windowed import Forward
+from eegedge.signal.filters import CausalFilter, filter_trials
+from eegedge.signal.quality import QualityLimits
+from eegedge.training.auto.candidates import Candidate
+from eegedge.training.auto.cued_search import levels_for
+from eegedge.training.auto.examples import cued_windows, temperature_of, training_windows
+from eegedge.training.auto.learner import Examples, Input
+from eegedge.training.auto.material import Material, gather
+from eegedge.training.auto.search import quality_limits
+from eegedge.training.auto.switch_search import honest_switch, try_switch
+
+log = logging.getLogger("eegedge")
+
+MOST_WINDOWS = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    card: Card
+    windows: dict[str, np.ndarray]
+    """As a run keeps them."""
+    metrics: dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class _Given:
+    """A learner that learns nothing."""
+
+    forward: Forward
+    material: Material
+    taken: Input
+    slides = False
+
+    def fit(self, material: Material, taken: Input, examples: Examples) -> Any:
+        return self
+
+    def logits(self, ends: np.ndarray) -> np.ndarray:
+        parts = np.array_split(ends, len(ends) // 64 + 1)
+        windows = (self.material.windows(self.taken.sections, part, self.taken.window) for part in parts)
+        return np.concatenate([self.forward(batch) for batch in windows]).astype(np.float64)
+
+
+def _without_labels(card: Card, sources: list[Any], statement: Statement) -> Fit:
+    def windows_of(source: Any, name: str) -> np.ndarray:
+        opened = open_for(source, card.input_spec(), statement.settings().read_options, None)
+        if isinstance(opened, Trials):
+            return filter_trials(opened.data, card.filter_sos)[:, :, -card.window :]
+        signal = CausalFilter(card.filter_sos)(opened.load().data)
+        whole = signal[:, : signal.shape[1] // card.window * card.window]
+        return whole.reshape(len(signal), -1, card.window).swapaxes(0, 1)
+
+    windows = np.concatenate(list(usable(sources, windows_of))).astype(np.float32)
+    windows = windows[np.isfinite(windows).all(axis=(1, 2))]
+    if len(windows) < 4:
+        raise EegEdgeError(f"the data holds only {len(windows)} whole windows; give a longer recording")
+    some = windows[:: len(windows) // MOST_WINDOWS + 1]
+    return Fit(replace(card, quality=QualityLimits.fit(windows, card.sfreq)), {"calibration": some}, {})
+
+
+def fit_to_data(card: Card, forward: Forward, statement: Statement) -> Fit:
+    """The card's `temperature` is still to be put into the network."""
+    settings = statement.settings()
+    sources = split_sources(statement.data, settings.read_options)[0] or evaluation_sources(
+        statement.data, settings.read_options
+    )
+    spec = replace(card.input_spec(), events=card.events or {name: name for name in card.classes})
+    try:
+        material = gather(sources, spec, settings)
+    except EegEdgeError as error:
+        if card.events and isinstance(error, Unusable):
+            raise
+        fit = _without_labels(card, sources, statement)
+        log.warning("Only the quality limits were fitted, as the labels cannot be used: %s.", error)
+        return fit
+    taken = Input(card.band, card.notch, card.filter_sos, card.window, card.offset_samples)
+    given = _Given(forward, material, taken)
+    candidate, cued = Candidate("", card.network, taken, given), cued_windows(material, taken)
+    if not len(cued.ends):
+        raise EegEdgeError("no cue has a whole window after it; check --offset")
+    right = given.logits(cued.ends).argmax(axis=1) == cued.labels
+    found: dict[str, Any] = {"data": {"accuracy": float(right.mean()), "trials": len(right)}}
+    found["data"]["interval"] = metrics.wilson_interval(int(right.sum()), len(right))
+    trial = try_switch(material, candidate, material.folds) if material.is_switch else None
+    if trial:
+        timing, threshold = trial.choose(settings.false_per_minute)[1]
+        known = trial.heard.labels >= 0
+        temperature = temperature_of(trial.logits[known], trial.heard.labels[known])
+        levels = levels_for(material, trial.heard, trial.logits / temperature)
+        card = replace(card, rules=trial.rules[timing][threshold], temperature=temperature, levels=levels)
+        found["switch"] = honest_switch(material, [trial], settings.false_per_minute)[0]
+    else:
+        log.info(
+            "The command rules stay the usual ones: fitting them takes a rest class and a continuous "
+            "recording."
+        )
+    examples = training_windows(material, candidate) if trial else cued
+    some = examples.take(np.arange(0, len(examples.ends), len(examples.ends) // MOST_WINDOWS + 1))
+    windows = material.windows(taken.sections, some.ends, taken.window)
+    card = replace(card, quality=quality_limits(material, windows, some.ends, some.labels))
+    return Fit(
+        card, {"calibration": windows[::2], "validation": windows[1::2], "labels": some.labels[1::2]}, found
+    )

@@ -1,0 +1,110 @@
+"""Any PyTorch module becomes a run: one in memory, one from a named definition, or a saved program."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import nn
+
+from eegedge.errors import EegEdgeError, UsageError, first_line
+from eegedge.export.module_graph import evaluating, exported_graph, module_forward
+from eegedge.importing.onnx_import import layout_from_shape
+from eegedge.importing.runs import graph_run, with_outputs
+from eegedge.importing.statement import Statement
+from eegedge.importing.torch_files import load_checkpoint, state_dict_of
+from eegedge.models.defined import construct, find_layout, short_name
+from eegedge.runtime.windowed import Forward
+from eegedge.training import run_folder
+
+
+def import_model(
+    module: Any,
+    *,
+    sfreq: float | None = None,
+    channels: Sequence[str] | None = None,
+    classes: Sequence[str] | None = None,
+    window: int | None = None,
+    out: str | PathLike[str] | None = None,
+    **options: Any,
+) -> run_folder.Run:
+    """Turn a `torch.nn.Module` or an `ExportedProgram` into a run, which then needs none of its code.
+
+    options: those of `eegedge import`, such as `band=(4, 38)`, `unit="V"`, `scaling="window"` and `data`.
+    """
+    if not isinstance(module, nn.Module | torch.export.ExportedProgram):
+        raise UsageError(
+            f"expected a torch.nn.Module, not a {type(module).__name__}; for a file, use import_checkpoint"
+        )
+    statement = Statement.of(
+        sfreq=sfreq, channels=channels, classes=classes, window=window, out=out, **options
+    )
+    return module_run(module, type(module).__name__, "a module", statement)
+
+
+def _own(module: Any, name: str) -> Any:
+    """braindecode's networks know their sizes."""
+    with suppress(Exception):
+        return getattr(module, name)
+
+
+def _program_input(program: Any, statement: Statement) -> tuple[str, int, int, Forward, int]:
+    (name,) = program.graph_signature.user_inputs
+    shape = next(node for node in program.graph.nodes if node.name == name).meta["val"].shape
+    sizes = [size if isinstance(size, int) else None for size in shape]
+    layout, channels, window = layout_from_shape(sizes, statement)
+    forward, batch = module_forward(program.module()), (sizes[0] or 1) if layout[0] == "b" else 1
+    if batch == 1:
+        return layout, channels, window, forward, 1
+    return layout, channels, window, lambda given: forward(given.repeat(batch, axis=0))[:1], batch
+
+
+def module_run(module: Any, name: str, origin: str, statement: Statement) -> run_folder.Run:
+    run_folder.check_free(None if statement.out is None else Path(statement.out))
+    statement = replace(statement, sfreq=statement.sfreq or _own(module, "sfreq"))
+    sfreq, batch = statement.rate(), 1
+    with torch.random.fork_rng([]):
+        if isinstance(module, torch.export.ExportedProgram):
+            if len(module.graph_signature.user_inputs) != 1:
+                raise EegEdgeError("the program has several inputs, and eegedge gives it one: the window")
+            layout, channels, window, reference, batch = _program_input(module, statement)
+        else:
+            module = evaluating(module)
+            channels = len(statement.channels) if statement.channels else _own(module, "n_chans")
+            window = statement.window or _own(module, "n_times")
+            if not (isinstance(channels, int) and isinstance(window, int)):
+                raise UsageError("a module does not say what it takes; give --channels and --window")
+            statement.wrapping(channels, window, "bct")
+            layout, reference = (
+                find_layout(module, channels, window, statement.layout),
+                module_forward(module),
+            )
+        wrapping = replace(statement.wrapping(channels, window, layout), fixed_batch=batch)
+        wrapping = with_outputs(wrapping, reference, statement)
+        card = statement.card(name, Path(origin).name, sfreq, channels, window, max(wrapping.outputs, 2))
+        card = replace(card, parameters=sum(parameter.numel() for parameter in module.parameters()))
+        original = exported_graph(module, wrapping, reference, statement.probes(wrapping))
+        return graph_run(original, wrapping, reference, card, origin, statement)
+
+
+def defined_run(
+    weights: Path, definition: str, arguments: Mapping[str, Any] | None, statement: Statement
+) -> run_folder.Run:
+    sizes = {
+        "channels": len(statement.channels or ()) or None, "classes": len(statement.classes or ()) or None,
+        "window": statement.window, "sfreq": statement.sfreq,
+    }  # fmt: skip
+    state, module = state_dict_of(load_checkpoint(weights)), construct(definition, sizes, arguments)
+    own = {key.removeprefix("module."): key for key in module.state_dict()}
+    try:
+        module.load_state_dict({own.get(key, key): value for key, value in state.items()})
+    except RuntimeError as error:
+        cause = " ".join(" ".join(str(error).splitlines()[1:2]).split())[:250] or first_line(error)
+        raise EegEdgeError(
+            f"the weights do not fit {short_name(definition)}: {cause} Check --channels, --classes, --window "
+            "and --arguments"
+        ) from error
+    return module_run(module, short_name(definition), str(weights.resolve()), statement)

@@ -1,0 +1,121 @@
+"""The last steps of every import: fit to the data, check against the original, and write the run."""
+
+import hashlib
+import logging
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegedge.errors import EegEdgeError
+from eegedge.export.foreign_graph import Wrapping, as_foreign, fitted_graph
+from eegedge.export.onnx_writer import with_card
+from eegedge.importing.fitting import Fit, fit_to_data
+from eegedge.importing.statement import Statement
+from eegedge.models.base import Network
+from eegedge.models.conventions import describe, output_kind
+from eegedge.runtime.card import Card
+from eegedge.runtime.model_files import ONNX, RUN_METRICS, RUN_WINDOWS, WEIGHTS, write_weights
+from eegedge.runtime.onnx_backend import onnx_forward
+from eegedge.runtime.torch_backends import torch_forward
+from eegedge.runtime.windowed import Forward
+from eegedge.storage import write_arrays, write_atomic
+from eegedge.training import run_folder
+from eegedge.training.experiment import as_arrays, identified, scale_logits
+
+log = logging.getLogger("eegedge")
+
+
+def with_outputs(
+    wrapping: Wrapping, original: Forward, statement: Statement, kind: str | None = None
+) -> Wrapping:
+    """Finds how many outputs there are and, unless that is known, what they are."""
+    quiet = [wrapping.prepared(window[None]) for window in statement.probes(wrapping)]
+    # Loud ones too, which drive logits out of the range of probabilities.
+    answers = [original(given * np.float32(gain)) for given in quiet for gain in (1, 100, 1e4)]
+    if sum(size > 1 for size in answers[0].shape) > 1 or not answers[0].size:
+        raise EegEdgeError(f"the network gives {answers[0].shape} for one window, and not one score a class")
+    rows = np.array([answer.ravel() for answer in answers if np.isfinite(answer).all()])
+    if not len(rows):
+        raise EegEdgeError("the network's answers are not finite; check its weights, --unit and --scaling")
+    kind = statement.output or kind or output_kind(rows)
+    if kind == "probabilities" and not -1e-6 <= rows.min() <= rows.max() <= 1 + 1e-5:
+        raise EegEdgeError(
+            "its outputs do not lie between 0 and 1, so they are no probabilities; drop --output"
+        )
+    single = ", one, taken as the second class's" * (rows.shape[1] == 1)
+    log.info(
+        "The network takes %s (%d × %d), and gives %s%s.",
+        describe(wrapping.layout),
+        wrapping.channels,
+        wrapping.window,
+        kind,
+        single,
+    )
+    if not (statement.scales or statement.band):
+        log.warning(
+            "It will get unfiltered µV. If it was trained on anything else, say so with --band, --unit or "
+            "--scaling."
+        )
+    return replace(wrapping, outputs=rows.shape[1], gives_probabilities=kind == "probabilities")
+
+
+def _fitted(card: Card, forward: Forward, statement: Statement) -> Fit:
+    return Fit(card, {}, {}) if statement.data is None else fit_to_data(card, forward, statement)
+
+
+def _begin_run(fit: Fit, origin: str, statement: Statement) -> Path:
+    name = "".join(c if c.isalnum() or c in "-_" else "-" for c in fit.card.network)[:60]
+    folder = run_folder.new_run_folder(
+        None if statement.out is None else Path(statement.out), f"{name}-imported"
+    )
+    run_folder.write_versioned(folder / run_folder.SETTINGS, {"imported_from": origin})
+    if fit.windows:
+        write_arrays(
+            folder / RUN_WINDOWS, {"format_version": np.array(run_folder.RUN_VERSION), **fit.windows}
+        )
+    return folder
+
+
+def _end_run(folder: Path, card: Card, more: dict[str, Any]) -> run_folder.Run:
+    summary = {"network": card.network, "parameters": card.parameters, "selection": card.selection}
+    summary |= {"validation_accuracy": None, "test_accuracy": None, "seconds": 0.0, **more}
+    run_folder.write_versioned(folder / RUN_METRICS, summary)
+    return run_folder.Run(folder, summary)
+
+
+def network_run(network: Network, card: Card, origin: str, statement: Statement) -> run_folder.Run:
+    """For one of the built-in networks."""
+    fit = _fitted(card, torch_forward(network), statement)
+    scale_logits(network, 1 / fit.card.temperature)
+    weights, folder = as_arrays(network.state_dict()), _begin_run(fit, origin, statement)
+    write_weights(folder / WEIGHTS, identified(fit.card, weights), weights)
+    return _end_run(folder, fit.card, fit.metrics)
+
+
+def graph_run(
+    original: Any, wrapping: Wrapping, reference: Forward, card: Card, origin: str, statement: Statement
+) -> run_folder.Run:
+    """For any other, whose graph the run then holds."""
+    try:
+        model, worst = fitted_graph(original, wrapping, reference, statement.probes(wrapping))
+    except EegEdgeError as error:
+        raise EegEdgeError(
+            f"the import failed its check against the original, so nothing was written: {error}"
+        ) from error
+    card = replace(
+        as_foreign(card, model),
+        scaling=statement.probe_scaling(wrapping) if statement.std is not None else None,
+    )
+    fit = _fitted(card, onnx_forward(model.SerializeToString(), card), statement)
+    if fit.windows:
+        tempered = replace(wrapping, temperature=fit.card.temperature)
+        model, worst = fitted_graph(original, tempered, reference, fit.windows["calibration"][:8])
+    digest = np.frombuffer(hashlib.blake2b(model.SerializeToString()).digest(), np.uint8)
+    content, folder = (
+        with_card(model, identified(fit.card, {"graph": digest})),
+        _begin_run(fit, origin, statement),
+    )
+    write_atomic(folder / ONNX, content)
+    return _end_run(folder, fit.card, fit.metrics | {"difference": worst})

@@ -1,0 +1,55 @@
+/* Reads a model that packing.py has laid out as one block, for Python and WebAssembly. Every size is checked.
+ * Little-endian; each part starts at a multiple of 64 bytes. */
+#include <string.h>
+
+#include "ee_engine.h"
+
+typedef struct {
+    const char *block;
+    uint64_t size, used;
+    int failed;
+} ee_reader;
+
+static const void *ee_part(ee_reader *reader, double bytes)
+{
+    const char *part = reader->block + reader->used;
+    if (!(bytes >= 0 && bytes <= (double)(reader->size - reader->used))) return reader->failed = 1, NULL;
+    reader->used += ((uint64_t)bytes + 63) / 64 * 64;
+    return part;
+}
+
+static void ee_unpack_stage(ee_reader *reader, ee_stage *stage)
+{
+    const int32_t *n = ee_part(reader, 18 * 4);
+    double panels, weights;
+    if (!n) return;
+    stage->kind = n[0], stage->inputs = n[1], stage->outputs = n[2];
+    stage->kernel = n[3], stage->stride = n[4], stage->padding = n[5];
+    memcpy(&stage->before_pool, n + 6, 8), memcpy(&stage->after_pool, n + 10, 8);
+    stage->pooling = n[8], stage->pool = n[9];
+    stage->back = n[12], stage->other_back = n[13], stage->gaps = n[14], stage->overhang = n[15];
+    stage->span = n[16], stage->heads = n[17];
+    panels = (double)(((int64_t)stage->outputs + EE_PANEL - 1) / EE_PANEL);
+    weights = stage->kind == EE_CONV        ? panels * EE_PANEL * (stage->span ? stage->span : stage->inputs)
+              : stage->kind == EE_DEPTHWISE ? panels * EE_PANEL
+              : stage->kind == EE_DENSE     ? (double)stage->outputs * stage->inputs
+                                            : 0;
+    stage->weights = ee_part(reader, 4 * weights * stage->kernel);
+    stage->bias = ee_part(reader, stage->kind <= EE_DENSE ? 4 * panels * EE_PANEL : 0);
+    stage->firsts = ee_part(reader, stage->span ? 4 * panels : 0);
+}
+
+/* `stages` has room for EE_MAX_STAGES. The model points into `block`. Returns 0 on success. */
+static int ee_unpack(const char *block, size_t size, ee_model *model, ee_stage *stages)
+{
+    ee_reader reader = {block, size / 64 * 64, 0, 0};
+    const int32_t *n = ee_part(&reader, 5 * 4);
+    int i;
+    if (!n || n[2] < 0 || n[2] > EE_MAX_STAGES || n[4] < 2) return -1;
+    model->channels = n[0], model->window = n[1], model->stage_count = n[2];
+    model->section_count = n[3], model->stuck_samples = n[4], model->stages = stages;
+    model->sections = ee_part(&reader, 48.0 * model->section_count);
+    model->limits = ee_part(&reader, 12.0 * model->channels);
+    for (i = 0; i < model->stage_count && !reader.failed; i++) ee_unpack_stage(&reader, &stages[i]);
+    return reader.failed || reader.used != size ? -1 : 0;
+}

@@ -1,0 +1,49 @@
+"""A model as the block that ee_unpack.h reads, and its rules as `ee_rules`."""
+
+import struct
+from collections.abc import Sequence
+
+import numpy as np
+
+from eegedge.runtime.adaptation import Levels, holding_limits
+from eegedge.runtime.card import Card
+from eegedge.runtime.commands import CommandRules
+from eegedge.runtime.engine.plan import Stage
+
+ALIGNMENT = 64
+
+
+def limits_table(card: Card) -> np.ndarray:
+    limits = np.array([card.quality.low, card.quality.high, card.quality.peak])
+    return np.ascontiguousarray(np.minimum(limits, 1e38).T, np.float32)
+
+
+def packed_model(stages: Sequence[Stage], card: Card) -> bytes:
+    sizes = (len(card.channels), card.window, len(stages), len(card.filter_sos), card.quality.stuck_samples)
+    parts = [
+        struct.pack("=5i", *sizes),
+        np.array(card.filter_sos, np.float64).tobytes(),
+        limits_table(card).tobytes(),
+    ]
+    for stage in stages:
+        parts.append(struct.pack("=7if3if6i", *stage.settings(), *stage.wiring()))
+        parts += [values.tobytes() for values in (stage.weights, stage.bias, stage.firsts)]
+    return b"".join(part + bytes(-len(part) % ALIGNMENT) for part in parts)
+
+
+def rule_values(card: Card, rules: CommandRules) -> tuple[tuple[float, ...], tuple[int, ...], list[float]]:
+    """The doubles and the integers of `ee_rules`; then each class's level and spread."""
+    rest = -1 if card.rest_class is None else card.classes.index(card.rest_class)
+    levels = card.levels or Levels.assumed(len(card.classes), rest >= 0)
+    own = card.command_rules.changed(repeat=False)
+    times = (card.sfreq, rules.smoothing, rules.threshold, rules.dwell, rules.refractory, rules.release or 0)
+    return (
+        tuple(map(float, (*times, *holding_limits(rest >= 0, own.threshold, own.release or 0)))),
+        (len(card.classes), rest, int(levels.measured), 0),
+        [float(value) for pair in zip(levels.level, levels.spread, strict=True) for value in pair],
+    )
+
+
+def packed_rules(card: Card, rules: CommandRules) -> bytes:
+    doubles, integers, levels = rule_values(card, rules)
+    return struct.pack(f"=8d4i{len(levels)}d", *doubles, *integers, *levels)

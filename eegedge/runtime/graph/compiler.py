@@ -1,0 +1,153 @@
+"""Follows an ONNX graph for one window, and keeps for the engine all that comes before the first obstacle."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from eegedge.errors import first_line
+from eegedge.runtime.graph.constants import evaluate, shape_of
+from eegedge.runtime.graph.layout import LAYOUT
+from eegedge.runtime.graph.limits import MOST_VALUES_IN_ALL, NotCovered, check_size
+from eegedge.runtime.graph.nodes import Linear, Node, in_order, sample_steps
+from eegedge.runtime.graph.onnx_graph import OnnxGraph, Operation, read_graph, read_tensor
+from eegedge.runtime.graph.operators import OPERATORS
+from eegedge.runtime.graph.operators.attention import with_attention
+from eegedge.runtime.graph.passes import optimised
+from eegedge.runtime.graph.remainder import remainder
+from eegedge.runtime.graph.views import ZERO, Timeline, View, ordered, timeline
+from eegedge.runtime.protobuf import Message
+
+OLDEST_OPSET, NEWEST_OPSET = 7, 24
+# Whether a graph is valid is for ONNX Runtime to say, so a setting that makes no sense only ends our part.
+MISFITS = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError)
+
+
+@dataclass(frozen=True, eq=False)
+class Compiled:
+    outputs: list[Node]
+    """The logits, or what the remainder reads."""
+    places: dict[str, np.ndarray] = field(default_factory=dict)
+    """For each input of the remainder, in the order of `outputs`: where its values lie."""
+    remainder: bytes | None = None
+    obstacle: str | None = None
+
+    def stride(self, sfreq: float) -> int:
+        """Hops that are a multiple of this reuse all the work that a hop within half a second can."""
+        stride = 1
+        for step in sorted(step for node, step in sample_steps(self.outputs).items() if node.length > 1):
+            if math.lcm(stride, step) <= max(1, sfreq / 2):
+                stride = math.lcm(stride, step)
+        return stride
+
+    @property
+    def has_sliding_work(self) -> bool:
+        nodes = in_order(self.outputs)
+        return any(isinstance(node, Linear) and node.kernel > 1 and node.length > 1 for node in nodes)
+
+    def whole(self) -> Node:
+        if self.obstacle:
+            raise NotCovered(self.obstacle)
+        return self.outputs[0]
+
+
+def _run(operation: Operation, inputs: list[Any]) -> list[Any]:
+    kind, settings = operation.kind, operation.attributes | {"output_count": len(operation.outputs)}
+    first = inputs[0] if inputs else None
+    if not any(isinstance(value, View) for value in inputs):
+        made = evaluate(kind, inputs, settings)
+        return [np.asarray(value) for value in (made if isinstance(made, list) else [made])]
+    if isinstance(first, View):
+        if kind == "Shape":
+            return [shape_of(first.places.shape, settings)]
+        if kind == "Cast" and settings["to"] == 1:
+            return [first]
+        if kind in LAYOUT:
+            made = LAYOUT[kind](first.places, inputs[1:], settings, ZERO)
+            return [
+                View(first.node, np.asarray(places))
+                for places in (made if isinstance(made, list) else [made])
+            ]
+    if kind not in OPERATORS:
+        raise NotCovered("is not among the engine's operators")
+    return [OPERATORS[kind](inputs, settings)]
+
+
+def _size(value: Any) -> int:
+    return int(value.places.size if isinstance(value, View) else value.size)
+
+
+def _follow(graph: OnnxGraph, known: dict[str, Any], attends: bool) -> tuple[list[Operation], str | None]:
+    """Adds to `known`. Returns the operations that are left, and why."""
+    left, obstacle, spent = [], None, 0
+    seen: set[Node] = set()
+    for operation in with_attention(graph.operations, graph.opset) if attends else graph.operations:
+        if any(name and name not in known for name in operation.inputs):
+            left.append(operation)
+            continue
+        inputs = [known.get(name) if name else None for name in operation.inputs]
+        try:
+            if (
+                spent := spent + sum(_size(value) for value in inputs if value is not None)
+            ) > MOST_VALUES_IN_ALL:
+                raise NotCovered("comes after more than the engine takes")
+            if operation.kind == "LayerNormalization" and not attends:
+                raise NotCovered("is left to ONNX Runtime")
+            made = _run(operation, inputs)
+            if len(made) < len(operation.outputs) and any(operation.outputs[len(made) :]):
+                raise NotCovered("has a second output")
+        except MISFITS as error:
+            why = error if isinstance(error, NotCovered) else "has settings that the engine lacks"
+            obstacle = obstacle or f"its {operation.kind[:40]} {why}"
+            left.append(operation)
+            continue
+        known.update(zip(operation.outputs, made, strict=False))
+        waiting = [value.node for value in made if isinstance(value, View)]
+        spent += sum(map(_size, made))
+        while waiting:
+            if (node := waiting.pop()) not in seen:
+                seen.add(node)
+                waiting += node.sources
+                spent += node.weight.size if isinstance(node, Linear) else 0
+    return [part for operation in left for part in operation.parts or [operation]], obstacle
+
+
+def _compile(content: bytes, channels: int, window: int, frugal: bool, attends: bool) -> Compiled:
+    graph = read_graph(content)
+    if not OLDEST_OPSET <= graph.opset <= NEWEST_OPSET:
+        raise NotCovered(f"it is of operator set {graph.opset}")
+    check_size((channels, window))
+    tensors = {name: read_tensor(Message(encoded)) for name, encoded in graph.tensors.items()}
+    known: dict[str, Any] = {name: values for name, values in tensors.items() if values is not None}
+    rows = np.arange(channels).reshape((1, -1, 1) if graph.has_batch else (-1, 1))
+    known[graph.input] = Timeline(Node((), channels, window), rows.ndim - 1, rows).view()
+    left, obstacle = _follow(graph, known, attends)
+    if not left:
+        line = timeline(known[graph.output])
+        if line.axis is not None:
+            raise NotCovered("it does not end in one column of logits")
+        logits = ordered(line, np.arange(line.channels.size).reshape(line.channels.shape))
+        return Compiled(optimised([logits.node], frugal))
+    obstacle = obstacle or "it has weights of a type that the engine lacks"
+    views, model = remainder(graph, left, known)
+    outputs = optimised([view.node for view in views.values()], frugal)
+    return Compiled(outputs, {name: view.places for name, view in views.items()}, model, obstacle)
+
+
+def compile_graph(
+    content: bytes, channels: int, window: int, frugal: bool = False, attends: bool = True
+) -> Compiled:
+    """Raises NotCovered, with the reason, if the graph cannot be followed at all.
+
+    frugal: spend arithmetic to save memory. attends: take attention too, which has no sliding form.
+    """
+    try:
+        with np.errstate(all="ignore"):
+            return _compile(content, channels, window, frugal, attends)
+    except NotCovered as reason:
+        raise NotCovered(
+            f"it {reason}" if str(reason).startswith(("is ", "reads ", "has ")) else str(reason)
+        ) from None
+    except MISFITS as error:
+        raise NotCovered(f"the engine cannot follow its graph ({first_line(error)})") from error

@@ -1,0 +1,108 @@
+"""Merges neighbouring linear layers, and splits a filter from its mix, where that is less work."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from eegedge.runtime.graph.limits import LARGEST_SETTING, NotCovered, check_size
+from eegedge.runtime.graph.nodes import Linear, Node, banded
+
+PANEL = 16
+# In multiply-adds: what storing one value costs, and a depthwise product, which loads both its factors.
+STORE_COST, DEPTHWISE_COST = 4, 1.5
+NEW_SHARE = 1 / 12  # of a node's columns, at a usual hop
+LARGE_OFFSET = 100  # µV
+
+
+def panel_bands(node: Linear) -> tuple[np.ndarray, int]:
+    """For each panel of outputs, the first input that it reads; and how many the widest reads."""
+    starts = np.arange(0, node.width, PANEL)
+    low, high = np.minimum.reduceat(node.first, starts), np.maximum.reduceat(node.first, starts) + node.span
+    span = int((high - low).max())
+    return low.clip(max=node.source.width - span), span
+
+
+def _cost(node: Linear) -> float:
+    products = node.kernel * (DEPTHWISE_COST if node.is_depthwise else panel_bands(node)[1])
+    return (1 + (node.length - 1) * NEW_SHARE) * -(-node.width // PANEL) * PANEL * (products + STORE_COST)
+
+
+def _separated(node: Linear) -> tuple[Linear, Linear] | None:
+    """A mix of the channels and then a filter for each output, if every output is of that form."""
+    if node.kernel == 1 or node.is_depthwise or node.length == 1:
+        return None
+    for weight in (node.weight[:1], node.weight):  # most layers fail on their first output
+        filters = weight[np.arange(len(weight)), np.abs(weight).max(axis=2).argmax(axis=1)]
+        mix = np.einsum("osk,ok->os", weight, filters) / (filters**2).sum(axis=1, keepdims=True).clip(1e-300)
+        error = np.abs(weight - mix[..., None] * filters[:, None]).max(axis=(1, 2))
+        if (error > 3e-7 * np.abs(filters).max(axis=1)).any():
+            return None
+    source = node.source
+    spread = Linear(
+        (source,), node.width, source.length, first=node.first, weight=mix[..., None], bias=0 * node.bias
+    )
+    return spread, replace(node, sources=(spread,), first=np.arange(node.width), weight=filters[:, None])
+
+
+def _cheapest(node: Linear, least_gain: float) -> tuple[float, Linear]:
+    parts = _separated(node)
+    if parts and least_gain * (cost := sum(map(_cost, parts))) < _cost(node):
+        return cost, parts[1]
+    return _cost(node), node
+
+
+def _composed(first: Linear, second: Linear) -> Linear:
+    """One of the two has a kernel of 1."""
+    check_size((second.width, second.span, first.span, first.kernel, second.kernel))
+    taps = first.taps[second.taps].reshape(second.width, -1)
+    weight = (second.weight[:, :, None] * first.weight[second.taps]).reshape(*taps.shape, -1)
+    start, weight = banded(taps, weight, first.source.width)
+    return Linear(
+        first.sources, second.width, second.length, first=start, weight=weight,
+        bias=second.bias + (second.weight.sum(axis=2) * first.bias[second.taps]).sum(axis=1),
+        stride=first.stride * second.stride, left=first.left + second.left * first.stride,
+        dilation=first.dilation if first.kernel > 1 else second.dilation * first.stride,
+    )  # fmt: skip
+
+
+def _can_merge(first: Linear, second: Linear) -> bool:
+    if (
+        min(first.kernel, second.kernel) > 1
+        or first.stride * max(second.stride, second.dilation) > LARGEST_SETTING
+    ):
+        return False
+    # Padding is zero after the first layer, so it must also be zero before it.
+    keeps_zeros = (
+        first.kernel == first.stride == 1 and first.left >= 0 and first.right >= 0 and not first.bias.any()
+    )
+    # Folded into float32 weights, an electrode offset would swamp the signal.
+    is_offset = (
+        not first.source.sources
+        and first.kernel == 1
+        and (np.abs(first.bias) > LARGE_OFFSET * np.abs(first.weight).max()).any()
+    )
+    return (keeps_zeros or not second.is_padded) and not is_offset
+
+
+def merge_linear(node: Node, is_only_reader: bool, least_gain: float) -> Node:
+    if not isinstance(node, Linear):
+        return node
+    source = node.source
+    is_copy = node.is_depthwise and node.kernel == node.stride == 1 and not node.left and not node.right
+    if is_copy and (node.weight == 1).all() and not node.bias.any():
+        return source
+    if is_only_reader and isinstance(source, Linear) and _can_merge(source, node):
+        with suppress(NotCovered):
+            merged = _composed(source, node)
+            if (
+                _cheapest(merged, least_gain)[0]
+                <= _cheapest(source, least_gain)[0] + _cheapest(node, least_gain)[0]
+            ):
+                return merged
+    return node
+
+
+def separate_filters(node: Node, is_only_reader: bool, least_gain: float) -> Node:
+    """The mix is stored at the full rate, so `least_gain` is higher where memory is scarce."""
+    return _cheapest(node, least_gain)[1] if isinstance(node, Linear) else node

@@ -1,0 +1,173 @@
+"""The engine's view of a network. Each node is `length` columns of `width` channels, and never changes."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from eegedge.runtime.graph.limits import NotCovered, check_size
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Node:
+    """By itself, the filtered window."""
+
+    sources: tuple["Node", ...]
+    width: int
+    length: int
+
+    @property
+    def source(self) -> "Node":
+        return self.sources[0]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Sliding(Node):
+    """Column `t` reads the source from `t * stride - left` on. What lies outside it is padding."""
+
+    stride: int = 1
+    left: int = 0
+    dilation: int = 1
+
+    @property
+    def kernel(self) -> int:
+        raise NotImplementedError
+
+    @property
+    def reach(self) -> int:
+        return (self.kernel - 1) * self.dilation + 1
+
+    @property
+    def right(self) -> int:
+        return (self.length - 1) * self.stride + self.reach - self.left - self.source.length
+
+    @property
+    def is_padded(self) -> bool:
+        return self.left > 0 or self.right > 0
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Linear(Sliding):
+    """Any convolution, product or scaling. Output `o` reads the channels from `first[o]` on."""
+
+    first: np.ndarray
+    weight: np.ndarray
+    """`(width, span, kernel)`, in float64"""
+    bias: np.ndarray
+
+    @property
+    def kernel(self) -> int:
+        return int(self.weight.shape[2])
+
+    @property
+    def span(self) -> int:
+        return int(self.weight.shape[1])
+
+    @property
+    def taps(self) -> np.ndarray:
+        return np.asarray(self.first[:, None] + np.arange(self.span))
+
+    @property
+    def is_depthwise(self) -> bool:
+        return self.span == 1 and np.array_equal(self.first, np.arange(self.source.width))
+
+    def widened(self, first: np.ndarray, span: int) -> np.ndarray:
+        """The weights as they would be with these, which must cover at least as much."""
+        if span == self.span:
+            return self.weight
+        check_size((self.width, span, self.kernel))
+        weight = np.zeros((self.width, span, self.kernel))
+        weight[np.arange(self.width)[:, None], self.taps - first[:, None]] = self.weight
+        return weight
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Pooling(Sliding):
+    """The largest or the mean of `size` columns, leaving out the padding."""
+
+    maximum: bool
+    size: int
+
+    @property
+    def kernel(self) -> int:
+        return self.size
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Function(Node):
+    name: str
+    parameter: float = 0.0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Pair(Node):
+    operation: str
+    """add, multiply or join"""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Attention(Node):
+    """Its source holds the queries, keys and values side by side. Nothing after it can be reused."""
+
+    heads: int
+
+
+def applied(node: Node, name: str, parameter: float = 0.0) -> Function:
+    if not abs(parameter) <= np.finfo(np.float32).max:
+        raise NotCovered("has a setting that is not finite")
+    return Function((node,), node.width, node.length, name, float(parameter))
+
+
+def banded(taps: np.ndarray, weight: np.ndarray, inputs: int) -> tuple[np.ndarray, np.ndarray]:
+    """`first` and `weight` of a Linear, from `(outputs, n)` channels, -1 for none, and their weights."""
+    is_used = taps >= 0
+    last = taps.max(axis=1).clip(0)
+    first = np.where(is_used, taps, last[:, None]).min(axis=1)
+    span = int((last - first).max()) + 1
+    first = first.clip(max=inputs - span)
+    if taps.shape[1] == span and (taps == first[:, None] + np.arange(span)).all():
+        return first, np.asarray(weight, np.float64)
+    outputs, kernel = len(taps), weight.shape[2]
+    check_size((outputs, span, kernel))
+    rows = (np.arange(outputs)[:, None] * span + taps - first[:, None])[is_used]
+    places = (rows[:, None] * kernel + np.arange(kernel)).ravel()
+    summed = np.bincount(places, weight[is_used].ravel(), outputs * span * kernel)
+    return first, summed.astype(np.float64).reshape(outputs, span, kernel)
+
+
+def in_order(outputs: Iterable[Node]) -> list[Node]:
+    """Every node after its sources, and a chain in one piece."""
+    done: dict[Node, None] = {}
+    waiting = list(outputs)[::-1]
+    while waiting:
+        if source := next((node for node in waiting[-1].sources if node not in done), None):
+            waiting.append(source)
+        else:
+            done[waiting.pop()] = None
+    return list(done)
+
+
+def readers(outputs: Sequence[Node]) -> Counter[Node]:
+    return Counter([*outputs, *(source for node in in_order(outputs) for source in node.sources)])
+
+
+def rewritten(outputs: Sequence[Node], rule: Callable[[Node, bool], Node]) -> list[Node]:
+    """`rule` gets each node, with its sources rewritten, and whether nothing else reads them."""
+    count, new = readers(outputs), dict[Node, Node]()
+    for node in in_order(outputs):
+        if node.sources:
+            moved = replace(node, sources=tuple(new[source] for source in node.sources))
+            new[node] = rule(moved, all(count[source] == 1 for source in node.sources))
+        else:
+            new[node] = node
+    return [new[node] for node in outputs]
+
+
+def sample_steps(outputs: Sequence[Node]) -> dict[Node, int]:
+    """The samples from one column of each node to the next."""
+    steps: dict[Node, int] = {}
+    for node in in_order(outputs):
+        before = max((steps[source] for source in node.sources), default=1)
+        steps[node] = before * (node.stride if isinstance(node, Sliding) else 1)
+    return steps

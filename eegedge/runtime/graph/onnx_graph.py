@@ -1,0 +1,99 @@
+"""An ONNX graph as plain data. Field numbers are those of onnx.proto."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from eegedge.runtime.graph.limits import MOST_OPERATIONS, NotCovered
+from eegedge.runtime.protobuf import Message
+
+TENSOR_TYPES = {1: "<f4", 2: "u1", 3: "i1", 6: "<i4", 7: "<i8", 9: "?", 11: "<f8"}
+FLOAT, INT, STRING, TENSOR, GRAPH, FLOATS, INTS, GRAPHS = 1, 2, 3, 4, 5, 6, 7, 10
+EACH_WINDOW = "eegedge.each_window"
+"""The name of a Scan node that gives any batch to a graph that was made for a batch of one."""
+
+
+@dataclass(frozen=True, eq=False)
+class Operation:
+    kind: str
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    attributes: dict[str, Any]
+    encoded: memoryview
+    parts: tuple["Operation", ...] = ()
+    """If it stands for several."""
+
+
+@dataclass(frozen=True, eq=False)
+class OnnxGraph:
+    operations: list[Operation]
+    """In order, and only those that the output depends on."""
+    tensors: dict[str, memoryview]
+    input: str
+    output: str
+    has_batch: bool
+    opset: int
+    surroundings: bytes
+    """The model's versions and functions, encoded."""
+
+
+def read_tensor(tensor: Message) -> np.ndarray | None:
+    """None for a type or a place of storage that only ONNX Runtime reads."""
+    kind = TENSOR_TYPES.get((tensor.integers(2) or [0])[0])
+    if kind is None or any(tensor.integers(14)):
+        return None
+    if packed := tensor.blobs(9) or tensor.blobs(4) or tensor.blobs(10):
+        values = np.frombuffer(packed[0] if len(packed) == 1 else b"".join(packed), kind)
+    else:
+        values = np.array(tensor.integers(7) or tensor.integers(5), np.int64).astype(kind)
+    return values.reshape([size if size >= 0 else 0 for size in tensor.integers(1)])
+
+
+def _attribute(attribute: Message) -> Any:
+    kind = (attribute.integers(20) or [0])[0]
+    if kind in (GRAPH, GRAPHS):
+        raise NotCovered("it has a loop or a branch that depends on the data")
+    readers = {
+        FLOAT: lambda: (attribute.floats(2) or [0.0])[0],
+        INT: lambda: (attribute.integers(3) or [0])[0],
+        STRING: lambda: attribute.text(4),
+        TENSOR: lambda: read_tensor(attribute.message(5)),
+        FLOATS: lambda: attribute.floats(7),
+        INTS: lambda: attribute.integers(8),
+    }
+    return readers[kind]() if kind in readers else None
+
+
+def _operation(encoded: memoryview) -> Operation:
+    node = Message(encoded)
+    kind = node.text(4) if node.text(7) in ("", "ai.onnx") else f"{node.text(7)}.{node.text(4)}"
+    attributes = {attribute.text(1): _attribute(attribute) for attribute in node.messages(5)}
+    return Operation(kind, tuple(node.texts(1)), tuple(node.texts(2)), attributes, encoded)
+
+
+def _needed(operations: list[Operation], outputs: list[str]) -> list[Operation]:
+    wanted, kept = set(outputs), []
+    for operation in reversed(operations):
+        if wanted.intersection(operation.outputs):
+            wanted.update(filter(None, operation.inputs))
+            kept.append(operation)
+    return kept[::-1]
+
+
+def read_graph(content: bytes) -> OnnxGraph:
+    """Raises ValueError or IndexError on damaged bytes."""
+    model = Message(content)
+    graph = model.message(7)
+    tensors = {Message(encoded).text(8): encoded for encoded in graph.blobs(5)}
+    nodes = graph.blobs(1)
+    is_scanned = len(nodes) == 1 and Message(nodes[0]).text(3) == EACH_WINDOW
+    if is_scanned:
+        graph = [a.message(6) for a in Message(nodes[0]).messages(5) if a.text(1) == "body"][0]  # noqa: RUF015
+        nodes = graph.blobs(1)
+    if len(nodes) > MOST_OPERATIONS:
+        raise NotCovered("it is too large")
+    first, last = (graph.messages(number)[0].text(1) for number in (11, 12))
+    opset = max((o.integers(2)[0] for o in model.messages(8) if o.text(1) in ("", "ai.onnx")), default=0)
+    operations = _needed(list(map(_operation, nodes)), [value.text(1) for value in graph.messages(12)])
+    return OnnxGraph(operations, tensors, first, last, not is_scanned, opset, model.encoded(1, 8, 25))
