@@ -1,37 +1,39 @@
-/* Counts one hop's instructions in QEMU, where SysTick follows the instruction count. */
+/* Prints the instructions of one hop, with its decision and commands, and the bytes of stack that any took. */
 #include <stdio.h>
 #include <stdlib.h>
 
 #include "eegedge_model.h"
+#include "instructions.h"
 
-#define SYSTICK ((volatile uint32_t *)0xE000E010)
+#define WATCHED 2048
+#define PAINT 0xA5A5A5A5u
+#define HOPS 8
 
 static eegedge_classifier classifier;
 static float frames[EEGEDGE_DEFAULT_HOP][EEGEDGE_CHANNELS];
 
-static uint32_t ticks_since(uint32_t before) { return (before - SYSTICK[2]) & 0xFFFFFF; }
-
-static uint32_t ticks_of_a_million_instructions(void)
-{
-    uint32_t rounds = 500000, before = SYSTICK[2];
-    __asm__ volatile("1: subs %0, #1\n bne 1b" : "+r"(rounds) : : "cc");
-    return ticks_since(before);
-}
-
 int main(void)
 {
+    volatile uint32_t *stack;
     ee_decision decision;
-    uint32_t before = 0;
+    uint64_t before, spent = 0;
     int hop, i, c;
-    SYSTICK[1] = 0xFFFFFF, SYSTICK[0] = 5;
+#ifdef __riscv
+    __asm__ volatile("mv %0, sp" : "=r"(stack));
+#else
+    __asm__ volatile("mov %0, sp" : "=r"(stack));
+#endif
+    rand(); /* its first call allocates */
+    for (i = 1; i <= WATCHED; i++) stack[-i] = PAINT;
     if (eegedge_init(&classifier, EEGEDGE_DEFAULT_HOP)) return 1;
-    for (hop = 0; hop < EEGEDGE_WINDOW / EEGEDGE_DEFAULT_HOP + 4; hop++) {
+    for (hop = -EEGEDGE_WINDOW / EEGEDGE_DEFAULT_HOP - 3; hop < HOPS; hop++) {
         for (i = 0; i < EEGEDGE_DEFAULT_HOP; i++)
-            for (c = 0; c < EEGEDGE_CHANNELS; c++) frames[i][c] = (float)(rand() % 1000 - 500) / 100;
-        before = SYSTICK[2];
+            for (c = 0; c < EEGEDGE_CHANNELS; c++) frames[i][c] = (float)(rand() % 10000 - 5000) / 777;
+        before = instructions();
         for (i = 0; i < EEGEDGE_DEFAULT_HOP; i++) eegedge_push(&classifier, frames[i], &decision);
+        if (hop >= 0) spent += instructions() - before;
     }
-    before = ticks_since(before);
-    printf("%lu\n", (unsigned long)(1000000ull * before / ticks_of_a_million_instructions()));
+    for (i = WATCHED; stack[-i] == PAINT; i--) continue;
+    printf("%lu %d %d\n", (unsigned long)(spent / HOPS), 4 * i, decision.quality);
     return 0;
 }

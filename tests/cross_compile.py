@@ -1,34 +1,79 @@
-"""Builds a C export for a Cortex-M4F, and runs it in QEMU."""
+"""Builds a C export for microcontrollers, and runs it in QEMU, where a nanosecond is an instruction."""
 
 import subprocess
 from pathlib import Path
+from typing import NamedTuple
 
-BOARD = Path(__file__).parent / "export" / "cortex_m4"
+SUPPORT = Path(__file__).parent / "export" / "boards"
 STRICT = ["-std=c99", "-O2", "-Wall", "-Wextra", "-Werror"]
-CORTEX_M4F = ["-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16"]
+ARM = ["-mthumb", "-nostartfiles", "-T", SUPPORT / "memory.ld"]
+ARM_HOSTED = [SUPPORT / "startup.c", "--specs=rdimon.specs"]
+RISCV_MEMORY = "flash=0x80000000 flash_size=0x400000 ram=0x80400000 ram_size=0x400000 stack_size=0x8000"
 
 
-def _build(folder, *extra):
+class Board(NamedTuple):
+    tools: str
+    flags: list
+    hosted: list
+    bare: list
+    qemu: list
+
+    @property
+    def programs(self):
+        return f"{self.tools}gcc", self.qemu[0]
+
+
+def _arm(machine, *flags):
+    return Board(
+        "arm-none-eabi-",
+        [*flags, *ARM],
+        ARM_HOSTED,
+        ["--specs=nano.specs"],
+        ["qemu-system-arm", "-M", machine],
+    )
+
+
+BOARDS = {
+    "Cortex-M4F": _arm("mps2-an386", "-mcpu=cortex-m4", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16"),
+    # QEMU's only Cortex-M0 has too little RAM, so its code runs on a Cortex-M3, which has no FPU either.
+    "ARMv6-M": _arm("mps2-an385", "-mcpu=cortex-m0plus"),
+    "RV32IMC": Board(
+        "riscv64-unknown-elf-",
+        [
+            "-march=rv32imc",
+            "-mabi=ilp32",
+            "--specs=picolibc.specs",
+            *(f"-Wl,--defsym=__{s}" for s in RISCV_MEMORY.split()),
+        ],
+        ["--oslib=semihost", "--crt0=hosted"],
+        ["-nostartfiles", "-Wl,--entry=reset"],
+        ["qemu-system-riscv32", "-M", "virt", "-bios", "none"],
+    ),
+}
+
+
+def _build(board, folder, *extra):
     sources = [folder / name for name in ("ee_engine.c", "ee_signal.c", "eegedge_model.c")]
-    linking = ["-nostartfiles", "-T", BOARD / "memory.ld", "-ffunction-sections", "-Wl,--gc-sections", "-lm"]
-    program = folder.parent / "m4.elf"
-    compiler = ["arm-none-eabi-gcc", *STRICT, *CORTEX_M4F, "-I", folder, "-o", program]
+    program, linking = folder.parent / "board.elf", ["-ffunction-sections", "-Wl,--gc-sections", "-lm"]
+    compiler = [f"{board.tools}gcc", *STRICT, *board.flags, "-I", folder, "-I", SUPPORT, "-o", program]
     subprocess.run([*compiler, *sources, *extra, *linking], check=True)
     return program
 
 
-def run_on_m4(folder, main):
-    """With -icount, one nanosecond of the board's time is one instruction."""
-    program = _build(folder, main, BOARD / "startup.c", "--specs=rdimon.specs")
-    qemu = ["qemu-system-arm", "-M", "mps2-an386", "-display", "none", "-serial", "none", "-monitor", "none"]
-    command = [*qemu, "-nic", "none", "-semihosting", "-icount", "shift=0", "-kernel", program]
-    return subprocess.run(command, capture_output=True, text=True, timeout=120)
+def run_on(name, folder, *sources_and_flags):
+    """Returns the exit status, and all that it printed."""
+    board = BOARDS[name]
+    program = _build(board, folder, *sources_and_flags, *board.hosted)
+    quiet = ["-display", "none", "-serial", "none", "-monitor", "none", "-nic", "none"]
+    command = [*board.qemu, *quiet, "-semihosting", "-icount", "shift=0", "-kernel", program]
+    done = subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=200)
+    return done.returncode, done.stdout + done.stderr
 
 
-def m4_footprint(folder):
+def footprint(name, folder):
     """Flash and static RAM, in bytes."""
-    sizes = subprocess.check_output(
-        ["arm-none-eabi-size", _build(folder, BOARD / "bare.c", "--specs=nano.specs")]
-    )
-    text, data, bss = map(int, sizes.splitlines()[1].split()[:3])
-    return text + data, data + bss
+    board = BOARDS[name]
+    program = _build(board, folder, SUPPORT / "bare.c", *board.bare)
+    lines = subprocess.check_output([f"{board.tools}size", "-A", program], text=True).splitlines()[2:]
+    sizes = {line.split()[0]: int(line.split()[1]) for line in lines if line.startswith(".")}
+    return sum(sizes.get(s, 0) for s in (".text", ".rodata", ".data")), sizes.get(".data", 0) + sizes[".bss"]

@@ -18,7 +18,7 @@ from eegedge.storage import is_occupied, staged_entries, unused_path
 
 log = logging.getLogger("eegedge")
 
-FORMATS = tuple(formats.WRITERS)
+FORMATS = formats.FORMATS
 EDITABLE = ("c", "web")
 OUR_ENTRIES = (
     *(model_files.ONNX, model_files.INT8, model_files.TORCHSCRIPT, model_files.WEIGHTS),
@@ -77,9 +77,7 @@ def export_bundle(
         # A bundle always holds what eegedge itself can run: the weights, or else the graph.
         for name in dict.fromkeys(chosen if job.layers else ("onnx", *chosen)):
             try:
-                reports |= (
-                    formats.step(job, stage, hop) if name == "step" else formats.WRITERS[name](job, stage)
-                )
+                reports |= formats.write(name, job, stage, hop, reports)
             except NotCovered as reason:
                 message = f"{card.network} cannot be exported to {'C' if name == 'c' else name}: {reason}"
                 if format != "all":

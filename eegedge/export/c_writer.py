@@ -26,8 +26,8 @@ ENGINE_FILES = sorted(
 TEMPLATES = Path(__file__).with_name("c_templates")
 SELF_TEST_DECISIONS = 4
 STAGE_ARRAYS = {"weights": "float", "bias": "float", "firsts": "int32_t"}
-# For a 32-bit ARM at -O2: the engine with the parts of libm and libgcc that it uses, and their state.
-CODE_BYTES, STATE_BYTES = 11 * 1024, 768
+# For a Cortex-M4F at -O2: the engine with the parts of libm and libgcc that it uses, and their state.
+CODE_BYTES, STATE_BYTES = 21 * 1024, 512
 
 
 @dataclass(frozen=True)

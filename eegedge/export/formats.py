@@ -1,6 +1,7 @@
 """Writes each format into a scratch folder, and checks it. Each returns its reports, by file name."""
 
 import logging
+import shutil
 from collections.abc import Callable
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -11,7 +12,7 @@ import torch
 
 from eegedge.errors import EegEdgeError
 from eegedge.export import c_writer, int8, parity
-from eegedge.export.arduino_writer import write_arduino
+from eegedge.export.arduino_writer import ARDUINO, write_arduino
 from eegedge.export.graph_as_torch import graph_torchscript, step_torchscript
 from eegedge.export.job import Job
 from eegedge.export.step_writer import write_step
@@ -29,6 +30,7 @@ from eegedge.runtime.windowed import Forward
 log = logging.getLogger("eegedge")
 
 Reports = dict[str, dict[str, Any]]
+FORMATS = ("onnx", "torchscript", "c", "step", "web", "arduino")
 CHECKED_DECISIONS = 5
 
 
@@ -77,8 +79,17 @@ def _c(job: Job, stage: Path) -> Reports:
     return {"c": asdict(footprint) | {"self_tested": c_writer.run_self_test(stage / "c")}}
 
 
-def step(job: Job, stage: Path, hop: int | None = None) -> Reports:
-    card, hop = job.card, hop or job.card.default_hop
+def _arduino(job: Job, stage: Path, c_report: dict[str, Any] | None) -> Reports:
+    """With `c_report`, the C export is in `stage` already."""
+    report = c_report or _c(job, stage)["c"]
+    write_arduino(stage / "c", stage / ARDUINO)
+    if not c_report:
+        shutil.rmtree(stage / "c")
+    return {ARDUINO: report}
+
+
+def _step(job: Job, stage: Path, hop: int) -> Reports:
+    card = job.card
     made = write_step(job.compiled(frugal=True, attends=False), card, hop)
     # Copies of the first sample change nothing, and put the steps' ends where `stream` decides.
     signal = job.signal(card.window + (CHECKED_DECISIONS - 1) * hop)
@@ -139,7 +150,9 @@ def quantised(job: Job, stage: Path, max_loss: float) -> Reports:
     return {model_files.INT8: asdict(after) | {"float32": asdict(before)}}
 
 
-WRITERS: dict[str, Callable[[Job, Path], Reports]] = {
-    "onnx": _onnx, "torchscript": _torchscript, "c": _c, "step": step,
-    "web": write_web, "arduino": write_arduino,
-}  # fmt: skip
+def write(format: str, job: Job, stage: Path, hop: int | None, so_far: Reports) -> Reports:
+    if format == "step":
+        return _step(job, stage, hop or job.card.default_hop)
+    if format == "arduino":
+        return _arduino(job, stage, so_far.get("c"))
+    return {"onnx": _onnx, "torchscript": _torchscript, "c": _c, "web": write_web}[format](job, stage)

@@ -27,7 +27,8 @@ from eegedge.runtime.torch_backends import without_jit_warnings
 PLAIN: dict[str, Callable[..., Tensor]] = {
     "Add": torch.add, "Sub": torch.sub, "Mul": torch.mul, "Div": torch.div, "Pow": torch.pow,
     "Neg": torch.neg, "Abs": torch.abs, "Sqrt": torch.sqrt, "Exp": torch.exp, "Log": torch.log,
-    "Erf": torch.erf, "Relu": torch.relu, "Sigmoid": torch.sigmoid, "Tanh": torch.tanh, "Softplus": functional.softplus,
+    "Erf": torch.erf, "Relu": torch.relu, "Sigmoid": torch.sigmoid, "Tanh": torch.tanh,
+    "Softplus": functional.softplus,
     "Max": torch.maximum, "Min": torch.minimum, "MatMul": torch.matmul, "Where": torch.where,
     "LessOrEqual": torch.le, "GreaterOrEqual": torch.ge, "Reciprocal": torch.reciprocal,
     "PRelu": lambda x, slope: torch.where(x < 0, x * slope, x),

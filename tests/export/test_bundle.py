@@ -10,8 +10,7 @@ import torch
 from helpers import HAS_ENGINE, noise, probabilities, untrained_run
 
 import eegedge
-from eegedge.export import bundle as bundling
-from eegedge.export import int8
+from eegedge.export import int8, job, parity
 from eegedge.models import NETWORKS
 
 CASES = [
@@ -25,11 +24,11 @@ CASES = [
 
 @pytest.mark.parametrize(("name", "shape", "options"), CASES, ids=str)
 def test_every_network_exports_and_streams_like_pytorch(name, shape, options, monkeypatch):
-    monkeypatch.setattr(bundling.parity, "BATCHES", (1, 2))  # the large networks are slow at 37
+    monkeypatch.setattr(parity, "BATCHES", (1, 2))  # the large networks are slow at 37
     network = untrained_run(Path("run"), name, *shape, **options)
     with warnings.catch_warnings(record=True) as shown:
         warnings.simplefilter("always")
-        for format in ("onnx", "torchscript"):
+        for format in ("onnx", "torchscript", "step"):
             bundle = eegedge.export_bundle("run", format).path
     assert not shown
     hop = eegedge.StreamClassifier(bundle).hop
@@ -42,8 +41,7 @@ def test_every_network_exports_and_streams_like_pytorch(name, shape, options, mo
     for backend in ("auto", "onnx", "torch", "torchscript"):
         classifier = eegedge.StreamClassifier(bundle, backend=backend)
         np.testing.assert_allclose(probabilities(classifier.push(signal)), logits.softmax(1), atol=1e-4)
-    covered = HAS_ENGINE and name not in ("resnet", "crnn")
-    assert eegedge.StreamClassifier(bundle).backend == ("native" if covered else "onnx")
+    assert eegedge.StreamClassifier(bundle).backend == ("native" if HAS_ENGINE else "onnx")
 
 
 def test_the_onnx_file_is_valid_pinned_and_needs_no_jit(run, monkeypatch):
@@ -56,16 +54,16 @@ def test_the_onnx_file_is_valid_pinned_and_needs_no_jit(run, monkeypatch):
 
 
 def test_an_export_that_differs_writes_nothing(run, monkeypatch):
-    honest = bundling.lower
+    honest = job.lower
 
     def off_by_a_little(network):
         layers = honest(network)
         layers[-1].bias[0] += 0.001
         return layers
 
-    monkeypatch.setattr(bundling, "lower", off_by_a_little)
-    for format in ("onnx", "torchscript"):
-        with pytest.raises(eegedge.EegEdgeError, match="differs from the PyTorch network"):
+    monkeypatch.setattr(job, "lower", off_by_a_little)
+    for format in ("onnx", "torchscript", "step", "web"):
+        with pytest.raises(eegedge.EegEdgeError, match="differs from the network"):
             eegedge.export_bundle(run, format, "bundle")
     assert not list(Path().iterdir())
 

@@ -2,7 +2,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from cross_compile import STRICT, m4_footprint, run_on_m4
+from cross_compile import BOARDS, STRICT, footprint, run_on
 from helpers import needs_programs, untrained_run
 
 import eegedge
@@ -38,11 +38,11 @@ def test_the_self_test_notices_a_wrong_weight(run):
         eegedge.export_bundle(run, "c")
 
 
-@needs_programs("arm-none-eabi-gcc", "qemu-system-arm")
+@needs_programs(*BOARDS["Cortex-M4F"].programs)
 def test_cortex_m4f_answers_and_size(exported):
-    done = run_on_m4(exported.path / "c", exported.path / "c" / "example.c")
-    assert (done.returncode, "self-test passed (portable" in done.stdout + done.stderr) == (0, True)
-    (flash, ram), printed = m4_footprint(exported.path / "c"), exported.reports["c"]
+    status, output = run_on("Cortex-M4F", exported.path / "c", exported.path / "c" / "example.c")
+    assert (status, "self-test passed (portable" in output) == (0, True)
+    (flash, ram), printed = footprint("Cortex-M4F", exported.path / "c"), exported.reports["c"]
     assert flash <= printed["flash_bytes"] <= flash + 4096
     assert ram <= printed["ram_bytes"] <= ram + 512
     if most_ram := {"streamnet": 32, "eegnet": 64}.get(exported.card.network):

@@ -1,12 +1,12 @@
 import http.client
 import json
-import os
 import re
 import socket
 import subprocess
 from pathlib import Path
 
 import pytest
+from browser import FLAGS
 from helpers import needs_programs, untrained_run
 
 import eegedge
@@ -14,11 +14,7 @@ import eegedge
 pytestmark = pytest.mark.sockets
 
 MARKUP = "<img src=x id=injected>"
-CHROMIUM = [
-    "chromium", "--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync",
-    "--disable-background-networking", "--disable-component-update", "--user-data-dir=profile",
-    *(["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []),
-]  # fmt: skip
+CHROMIUM = ["chromium", *FLAGS, "--user-data-dir=profile"]
 
 
 @pytest.fixture

@@ -22,7 +22,9 @@ def flags():
 def parameters(function):
     """`name` is required and `name=` optional; a leading `*` marks what cannot be given by position."""
     return [
-        "*" * (p.kind > p.POSITIONAL_OR_KEYWORD) + p.name + "=" * (p.default is not p.empty)
+        "*" * (p.kind > p.POSITIONAL_OR_KEYWORD)
+        + p.name
+        + "=" * (p.default is not p.empty or p.kind == p.VAR_KEYWORD)
         for p in inspect.signature(function).parameters.values()
         if p.name not in ("self", "cls")
     ]

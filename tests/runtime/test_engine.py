@@ -29,17 +29,23 @@ def test_damaged_models_are_refused_or_harmless(bundle):
 @pytest.mark.skipif(sys.platform != "linux", reason="preloads libasan")
 def test_under_address_and_undefined_behaviour_sanitizers(bundle, tmp_path):
     shutil.copytree(ROOT / "eegedge", "eegedge", ignore=shutil.ignore_patterns("*.so", "__pycache__"))
-    sanitize = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-O1", "-g", "-shared", "-fPIC"]
+    sanitize = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-O1", "-g1", "-shared", "-fPIC"]
     sources, headers = Path("eegedge/runtime/engine").glob("*.c"), sysconfig.get_paths()["include"]
     subprocess.run(["gcc", *sanitize, "-I", headers, *sources, "-o", "eegedge/_native.so"], check=True)
+    libraries = (["gcc", f"-print-file-name={name}.so"] for name in ("libasan", "libstdc++"))
+    preloaded = [subprocess.check_output(command, text=True).strip() for command in libraries]
     environment = {
-        "LD_PRELOAD": subprocess.check_output(["gcc", "-print-file-name=libasan.so"], text=True).strip(),
+        "LD_PRELOAD": " ".join(preloaded),
         "ASAN_OPTIONS": "detect_leaks=0", "PYTHONMALLOC": "malloc", "PYTHONPATH": str(tmp_path),
     }  # fmt: skip
     command = [sys.executable, ROOT / "tests/engine_trials.py", bundle / "model.onnx", "200"]
     done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr[-3000:]
     assert done.stdout.startswith(str(tmp_path))
+    for task, count in (("check_random_graph", "120"), ("fuzz", "400")):
+        command = [sys.executable, ROOT / "tests/graph_trials.py", task, "5000", count]
+        done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr[-3000:]
 
 
 @pytest.mark.parametrize("name", ["streamnet", "eegnet", "deepconvnet", "shallowconvnet"])
@@ -48,11 +54,11 @@ def test_the_default_hop_reuses_work_and_any_other_is_still_right(name):
     bundle, signal, work = eegedge.export_bundle("run"), noise(2, 1000), {}
     for hop in (None, 7):
         native, whole = (StreamClassifier(bundle, hop, backend) for backend in ("native", "onnx"))
-        np.testing.assert_allclose(
-            probabilities(native.push(signal)), probabilities(whole.push(signal)), atol=1e-4
-        )
+        decisions, work["whole"] = native.push(signal[:, :750]), native.engine.multiply_adds
+        decisions += native.push(signal[:, 750:])
+        np.testing.assert_allclose(probabilities(decisions), probabilities(whole.push(signal)), atol=1e-4)
         work[hop] = native.engine.multiply_adds
-    assert work[None] < work[7] / 3
+    assert work[None] < work["whole"] / 4
 
 
 def test_no_drift_over_ten_million_samples(bundle):

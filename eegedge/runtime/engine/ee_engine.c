@@ -234,6 +234,16 @@ int ee_take_floats(ee_state *state, const float *frame)
 
 /* ---- Deciding ---- */
 
+static void activate(const ee_state *state, ee_activation activation, const ee_work *work, int count)
+{
+    const int at_once = state->meanwhile ? 1 : count;
+    int t;
+    for (t = 0; activation.function && t < count; t += at_once) {
+        state->kernels->activate(activation, work->rows + (size_t)t * work->width, at_once, work->width, work->stage->outputs);
+        if (state->meanwhile) state->meanwhile();
+    }
+}
+
 static void compute(ee_state *state, int index, int from, int to)
 {
     const ee_stage *stage = &state->model->stages[index];
@@ -253,9 +263,9 @@ static void compute(ee_state *state, int index, int from, int to)
         if (is_pair(stage)) work.other = column_at(state, &state->columns[index - stage->other_back], work.position);
         work.rows = in_place ? column_at(state, output, from) : state->scratch;
         kernels->operate[stage->kind](&work);
-        if (stage->before_pool.function) kernels->activate(stage->before_pool, work.rows, work.count, width, stage->outputs);
+        activate(state, stage->before_pool, &work, work.count);
         if (stage->pool > 1) kernels->pool(stage, work.rows, count, width);
-        if (stage->after_pool.function) kernels->activate(stage->after_pool, work.rows, count, width, stage->outputs);
+        activate(state, stage->after_pool, &work, count);
         for (t = 0; t < count && !in_place; t++)
             memcpy(column_at(state, output, from + t), work.rows + (size_t)t * width, sizeof(float) * stage->outputs);
         if (state->meanwhile) state->meanwhile();

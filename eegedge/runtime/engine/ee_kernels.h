@@ -85,11 +85,14 @@ KERNEL void K(measure)(const float *window, int channels, int length, ee_moments
         for (lane = 0; lane < LANES; lane++, channel = channel + 1 < channels ? channel + 1 : 0)
             pivots[lane] = window[owners[lane] = channel];
         pivot = v_load(pivots);
-        for (i = offset; i < whole; i += block) {
-            const vec x = v_sub(v_load(window + i), pivot);
-            sum = v_add(sum, x), square = v_fma(x, x, square), low = v_min(low, x), high = v_max(high, x);
+        for (i = offset; i < whole;) {
+            const int pause = LANES == 1 && (whole - i) / 64 > block ? i + 64 * block : whole;
+            for (; i < pause; i += block) {
+                const vec x = v_sub(v_load(window + i), pivot);
+                sum = v_add(sum, x), square = v_fma(x, x, square), low = v_min(low, x), high = v_max(high, x);
+            }
+            if (LANES == 1 && meanwhile) meanwhile();
         }
-        if (meanwhile) meanwhile();
         v_store(sums, sum), v_store(squares, square), v_store(lows, low), v_store(highs, high);
         for (lane = 0; lane < LANES; lane++)
             K(gather_moments)(&moments[owners[lane]], sums[lane], squares[lane], lows[lane], highs[lane]);

@@ -114,5 +114,6 @@ KERNEL void K(dense)(const ee_work *work)
         for (lane = 0; lane < LANES; lane++) sum += lanes[lane];
         for (; j < depth; j++) sum += input[j] * w[j];
         work->rows[output] = sum;
+        if (LANES == 1 && work->meanwhile) work->meanwhile();
     }
 }

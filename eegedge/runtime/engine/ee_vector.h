@@ -97,7 +97,11 @@
 #define v_div(a, b) ((a) / (b))
 #define v_max(a, b) larger(a, b)
 #define v_min(a, b) smaller(a, b)
-#if defined(__GNUC__) && defined(__FP_FAST_FMAF)
+#if defined(EE_SOFT_FLOAT) || defined(__SOFTFP__) || defined(__XTENSA_SOFT_FLOAT__) || \
+    (defined(__riscv) && !defined(__riscv_flen))
+#include "ee_soft_float.h"
+#define v_fma(a, b, sum) soft_multiply_add(a, b, sum)
+#elif defined(__GNUC__) && defined(__FP_FAST_FMAF)
 #define v_fma(a, b, sum) __builtin_fmaf(a, b, sum)
 #else
 #define v_fma(a, b, sum) ((a) * (b) + (sum))

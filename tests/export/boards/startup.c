@@ -1,4 +1,4 @@
-/* Just enough to run main() on QEMU's mps2-an386, a Cortex-M4F, with output through semihosting. */
+/* Just enough to run main() on QEMU's MPS2 boards, with output through semihosting. */
 #include <stdint.h>
 #include <stdlib.h>
 
@@ -11,8 +11,10 @@ void _fini(void) {}
 void reset(void)
 {
     uint32_t *word;
+#ifdef __ARM_FP
     *(volatile uint32_t *)0xE000ED88 |= 0xFu << 20; /* switch the FPU on */
     __asm__ volatile("dsb\n isb");
+#endif
     for (word = &bss_start; word < &bss_end; word++) *word = 0;
     initialise_monitor_handles();
     exit(main());

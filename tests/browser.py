@@ -1,0 +1,107 @@
+"""Runs a script in headless Chromium, on a page from a folder that this process serves."""
+
+import base64
+import json
+import os
+import shutil
+import subprocess
+import tempfile
+import threading
+from contextlib import contextmanager
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+NODE_MODULES = Path(__file__).parent / "web" / "node_modules"
+FLAGS = [
+    "--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync",
+    "--disable-background-networking", "--disable-component-update",
+    *(["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []),
+]  # fmt: skip
+
+
+class _Quiet(SimpleHTTPRequestHandler):
+    def log_message(self, *_):
+        pass
+
+
+class Tab:
+    """Speaks the DevTools protocol over a pair of pipes."""
+
+    def __init__(self, commands, replies):
+        self._commands, self._replies, self._session, self._count, self._unread = (
+            commands,
+            replies,
+            {},
+            0,
+            b"",
+        )
+        target = self.call("Target.createTarget", url="about:blank")
+        self._session = self.call("Target.attachToTarget", flatten=True, **target)
+
+    def _next(self):
+        while b"\0" not in self._unread:
+            more = os.read(self._replies, 1 << 20)
+            assert more, "Chromium has gone"
+            self._unread += more
+        message, _, self._unread = self._unread.partition(b"\0")
+        return json.loads(message)
+
+    def call(self, method, **params):
+        self._count += 1
+        self._commands.write(
+            json.dumps({"id": self._count, "method": method, "params": params, **self._session}).encode()
+            + b"\0"
+        )
+        self._commands.flush()
+        while (message := self._next()).get("id") != self._count:
+            pass
+        return message["result"]
+
+    def open(self, url):
+        self.call("Page.enable")
+        self.call("Page.navigate", url=url)
+        while self._next().get("method") != "Page.loadEventFired":
+            pass
+
+    def run(self, body):
+        """`body` is that of an async function."""
+        reply = self.call(
+            "Runtime.evaluate",
+            expression=f"(async () => {{{body}}})()",
+            awaitPromise=True,
+            returnByValue=True,
+        )
+        assert "exceptionDetails" not in reply, reply
+        return reply["result"].get("value")
+
+    def screenshot(self, path):
+        Path(path).write_bytes(base64.b64decode(self.call("Page.captureScreenshot")["data"]))
+
+
+@contextmanager
+def browsing(folder, page=""):
+    server = ThreadingHTTPServer(("127.0.0.1", 0), partial(_Quiet, directory=folder))
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    (theirs_in, commands), (replies, theirs_out) = os.pipe(), os.pipe()
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as profile, open(commands, "wb") as pipe:
+        command = [
+            shutil.which("chromium"),
+            *FLAGS,
+            f"--user-data-dir={profile}",
+            "--remote-debugging-pipe",
+            "--window-size=1100,760",
+        ]
+        shell = ["bash", "-c", 'exec "$@" 3<&0 4>&1 </dev/null >/dev/null', "bash", *command]
+        process = subprocess.Popen(shell, stdin=theirs_in, stdout=theirs_out, stderr=subprocess.DEVNULL)
+        os.close(theirs_in), os.close(theirs_out)
+        try:
+            tab = Tab(pipe, replies)
+            tab.open(f"http://127.0.0.1:{server.server_port}/{page}")
+            yield tab
+        finally:
+            process.terminate()
+            process.wait()
+            os.close(replies)
+            server.shutdown()
+            server.server_close()

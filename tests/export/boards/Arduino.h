@@ -1,0 +1,46 @@
+// A stand-in for a board's core: just what the example sketches use. Its time is QEMU's, at 125 million
+// instructions a second, and its pins play signal.h by that clock, so a late reading shows.
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "instructions.h"
+#include "signal.h"
+
+enum { LOW, HIGH, OUTPUT, A0 = 26 };
+#define LED_BUILTIN 25
+
+static uint64_t boot;
+static unsigned readings;
+static long latest;
+
+// It wraps round after 3 s.
+static inline unsigned long micros() { return (uint32_t)((instructions() - boot) / 125 - 3000000); }
+static inline void pinMode(int, int) {}
+static inline void digitalWrite(int pin, int level) { printf("pin %d %d\n", pin, level); }
+
+static inline int analogRead(int pin)
+{
+    const unsigned frame = readings++ / PINS;
+    const long late = (long)(uint32_t)(micros() + 3000000) - 4000L * (long)frame;
+    if (frame == sizeof counts / sizeof *counts / PINS) printf("latest %ld\n", latest), exit(0);
+    if (late < 0) exit(4);
+    if (late > latest) latest = late;
+    return counts[frame * PINS + pin - A0];
+}
+
+static struct {
+    void begin(long) {}
+    void print(const char *text) { printf("%s", text); }
+    void print(float value, int digits) { printf("%.*f", digits, (double)value); }
+    void println(const char *text) { printf("%s\n", text); }
+} Serial;
+
+void setup();
+void loop();
+
+int main()
+{
+    boot = instructions();
+    for (setup();;) loop();
+}
