@@ -72,6 +72,9 @@ def _describe(path: Path, report: dict[str, Any]) -> None:
                 "only size."
             )
     else:
-        say(f"{path}: {size(report['bytes'])}; logits within {report['difference']:.1g} at batch 1, 2 and 37")
+        checked = f"; logits within {report['difference']:.1g} at batch 1, 2 and 37" * (
+            report["difference"] > 0
+        )
+        say(f"{path}: {size(report['bytes'])}{checked}")
         if "runs" in report:
             say(f"  It runs {report['runs']}.")

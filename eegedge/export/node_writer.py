@@ -1,6 +1,7 @@
 """Writes the graph compiler's nodes as ONNX."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,12 @@ def _sliding(graph: GraphBuilder, node: Sliding, tensor: str) -> str:
     source = node.source
     if source.length == 1:
         tensor = graph.reshape(tensor, 1, source.width, 1, 1)
+    if node.left <= -source.length or node.right <= -source.length:  # it reads only padding
+        tensor = graph.node(
+            "Pad", tensor, graph.integers(0, 0, 0, max(node.left, 0), 0, 0, 0, max(node.right, 0))
+        )
+        longer = replace(source, length=source.length + max(node.left, 0) + max(node.right, 0))
+        return _sliding(graph, replace(node, sources=(longer,), left=min(node.left, 0)), tensor)
     if node.left < 0 or node.right <= -node.stride:
         tensor = graph.slice(tensor, 3, max(-node.left, 0), source.length + min(node.right, 0))
     along: dict[str, Any] = {"kernel_shape": [1, node.kernel], "strides": [1, node.stride]}

@@ -40,7 +40,6 @@ def write_filter(
     """The filtered hop, and the next memory. The filter starts afresh just after a missing sample."""
     width, states = memory_width(sections), 3 * len(sections)
     is_good = graph.node("LessOrEqual", graph.node("Abs", eeg), graph.constant(LARGEST_SAMPLE))
-    zero = graph.constant(0)
     row = np.eye(width + hop)  # each stands for one entry of the memory and the hop, side by side
     samples, last = row[width:], row[width + LAST]
     # The terms that the outputs are sums of: states and count; changes; values; and a 1 for each sample.
@@ -50,14 +49,13 @@ def write_filter(
     first = np.concatenate([np.full(states + 1, -1), np.arange(hop) - 1, np.arange(hop), np.arange(hop)])
     needs = (first[:, None] <= np.arange(-1, hop)) @ np.vstack([row[width + WAS_GOOD], samples])
     goods = graph.concat(1, memory, graph.node("Cast", is_good, to=TensorProto.FLOAT))
-    found = graph.node(
-        "MatMul", graph.node("MatMul", graph.constant(np.ones((1, channels))), goods), graph.constant(needs.T)
+    together = graph.node("MatMul", graph.constant(np.ones((1, channels))), goods)
+    spare = graph.node(
+        "Gemm", together, graph.constant(needs.T), graph.constant(1 - channels * needs.sum(axis=1))
     )
-    counts = graph.node("GreaterOrEqual", found, graph.constant(channels * needs.sum(axis=1)))
-    known = graph.concat(1, memory, graph.node("Where", is_good, eeg, zero))
-    values = graph.node(
-        "Where", counts, graph.node("Gemm", known, graph.constant(terms.T), graph.constant(ones)), zero
-    )
+    known = graph.concat(1, memory, graph.node("Where", is_good, eeg, graph.constant(0)))
+    values = graph.node("Gemm", known, graph.constant(terms.T), graph.constant(ones))
+    values = graph.node("Mul", values, graph.node("Relu", spare))
     state, count, changes, levels, units = np.split(np.eye(len(terms)), np.cumsum([states, 1, hop, hop]))
     outputs, state = _response(sections, state, changes, levels)
     sums = np.vstack([outputs, state, count + units.sum(axis=0), units[-1], levels[-1]])

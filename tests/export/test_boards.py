@@ -139,7 +139,7 @@ def test_the_printing_sketch_feeds_stream_and_the_library_is_whole(cli, switch, 
         "\n".join(run_sketch("Cortex-M4F", switch, "PrintSamples", counts + 512)[:-1]) + "\n"
     )
     heard, expected = (
-        cli("stream", "--model", switch, "--source", "log.csv", "--json").lines,
+        cli("stream", "--model", switch, "--source", "log.csv", "--sfreq", 250, "--json").lines,
         streamed(switch, counts * MICROVOLTS_A_COUNT),
     )
     assert [line["label"] for line in heard] == [line["label"] for line in expected] != []

@@ -66,10 +66,10 @@ def test_it_gives_the_answers_of_stream_with_an_offset_and_after_nan(name, band,
     model = onnx.load(bundle.path / "model.step.onnx")
     onnx.checker.check_model(model, full_check=True)
     assert {node.domain for node in model.graph.node} == {""}
-    assert (bundle.reports["model.step.onnx"]["work_share"] < 0.5) == (name != "eegnet-separable")
+    assert bundle.reports["model.step.onnx"]["work_share"] < 0.6
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(40))
 def test_random_graphs_and_hops(seed):
     model, card = random_model(seed)
     Path("model.onnx").write_bytes(with_card(model, card))

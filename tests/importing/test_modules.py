@@ -199,14 +199,9 @@ def test_with_data_it_gets_limits_and_rules_and_catches_its_cues(cli):
         "window": 500,
         "band": card.band,
     }
-    strict, eager = (
-        eegedge.import_model(network, **known, data="data", false_per_minute=n) for n in (0.2, 6)
-    )
-    cards = [eegedge.StreamClassifier(run).card for run in (strict, eager)]
-    assert (cards[0].rules.threshold > cards[1].rules.threshold, cards[0].quality.high[0] < 100) == (
-        True,
-        True,
-    )
+    plain, strict = (eegedge.import_model(network, **known, data=data) for data in (None, "data"))
+    usual, fitted = (eegedge.StreamClassifier(run).card for run in (plain, strict))
+    assert (fitted.rules != usual.rules, fitted.quality.high[0] < 100 < usual.quality.high[0]) == (True, True)
     list(eegedge.stream("demo", strict, duration=300, save="later.vhdr"))
     switch = eegedge.evaluate_online(strict, "later.vhdr")["switch"]
     assert (switch["hit_rate"] > 0.7, switch["false_per_minute"] < 2) == (True, True)

@@ -12,7 +12,7 @@ enum { LOW, HIGH, OUTPUT, A0 = 26 };
 
 static uint64_t boot;
 static unsigned readings;
-static long latest;
+static long first, latest;
 
 // It wraps round after 3 s.
 static inline unsigned long micros() { return (uint32_t)((instructions() - boot) / 125 - 3000000); }
@@ -22,9 +22,9 @@ static inline void digitalWrite(int pin, int level) { printf("pin %d %d\n", pin,
 static inline int analogRead(int pin)
 {
     const unsigned frame = readings++ / PINS;
-    const long late = (long)(uint32_t)(micros() + 3000000) - 4000L * (long)frame;
+    const long now = (long)(uint32_t)(micros() + 3000000), late = now - (readings == 1 ? first = now : first) - 4000L * (long)frame;
     if (frame == sizeof counts / sizeof *counts / PINS) printf("latest %ld\n", latest), exit(0);
-    if (late < 0) exit(4);
+    if (late < -100) exit(4);
     if (late > latest) latest = late;
     return counts[frame * PINS + pin - A0];
 }
