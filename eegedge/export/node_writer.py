@@ -25,7 +25,7 @@ def _function(graph: GraphBuilder, node: Function, tensor: str) -> str:
         return graph.node("Elu" if node.name == "elu" else "LeakyRelu", tensor, alpha=node.parameter)
     if node.name == "square":
         return graph.node("Mul", tensor, tensor)
-    bounded = graph.node("Min" if node.name == "ceiling" else "Max", tensor, graph.constant(node.parameter))
+    bounded = graph.node("Clip", tensor, *[""] * (node.name == "ceiling"), graph.constant(node.parameter))
     return graph.node("Log", bounded) if node.name == "log" else bounded
 
 

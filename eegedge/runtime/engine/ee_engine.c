@@ -124,7 +124,7 @@ static size_t lay_out(ee_state *state, const ee_model *model, int slack, char *m
     /* Sized for doubles, so that the memory is the same on every board. */
     state->columns = claim(memory, &used, sizeof(ee_columns) * (size_t)(model->stage_count + 1), 8);
     state->coefficients = claim(memory, &used, 8 * 5 * sections, 8);
-    state->filter_state = claim(memory, &used, 8 * 3 * sections * channels, 8);
+    state->filter_state = claim(memory, &used, 8 * (2 + 3 * sections) * channels, 8);
     state->channels = claim(memory, &used, 16 * channels, 8);
     for (i = 0; i <= model->stage_count; i++) {
         ee_columns columns = columns_for(model, i, slack);

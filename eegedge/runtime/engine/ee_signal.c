@@ -3,6 +3,10 @@
 
 #include <string.h>
 
+#ifdef _MSC_VER
+#define restrict __restrict
+#endif
+
 #define RAIL_LEVEL 990
 #define FLAT_SPREAD 1e-3f
 /* 1e9, as bits. With -Ofast a compiler drops any comparison that is meant to find a NaN. */
@@ -46,7 +50,6 @@ double ee_filter_step(const double *sections, int count, double *state, double v
  * of zeros is the filter at rest at any level. The section's poles follow the input with a `lag` and a
  * `speed`, which stay accurate when the poles are close to 1. */
 enum { GAIN, PULL, CARRY, BY_ERROR, BY_SPEED, COEFFICIENTS };
-enum { LAG, SPEED, SWING, STATES };
 
 void ee_prepare_filter(ee_state *state)
 {
@@ -63,18 +66,21 @@ void ee_prepare_filter(ee_state *state)
     }
 }
 
-static ee_real filtered(const ee_real *section, int count, ee_real *state, ee_real value, ee_real change)
+/* One section for all channels, which lets a compiler do several at once. */
+static inline void run_section(const ee_real *section, int count, ee_real *restrict values, ee_real *restrict changes,
+                               ee_real *restrict lags, ee_real *restrict speeds, ee_real *restrict swings)
 {
-    for (; count > 0; count--, section += COEFFICIENTS, state += STATES) {
-        const ee_real error = state[LAG] + change;
-        const ee_real swing = section[BY_ERROR] * error + section[BY_SPEED] * state[SPEED];
-        state[SPEED] = section[CARRY] * state[SPEED] + section[PULL] * error;
-        state[LAG] = error - state[SPEED];
-        change = section[GAIN] * change + (swing - state[SWING]);
-        value = section[GAIN] * value + swing;
-        state[SWING] = swing;
+    const ee_real gain = section[GAIN], pull = section[PULL], carry = section[CARRY];
+    const ee_real by_error = section[BY_ERROR], by_speed = section[BY_SPEED];
+    int c;
+    for (c = 0; c < count; c++) {
+        const ee_real error = lags[c] + changes[c], swing = by_error * error + by_speed * speeds[c];
+        speeds[c] = carry * speeds[c] + pull * error;
+        lags[c] = error - speeds[c];
+        changes[c] = gain * changes[c] + (swing - swings[c]);
+        values[c] = gain * values[c] + swing;
+        swings[c] = swing;
     }
-    return value;
 }
 
 static void note_repeat(ee_state *state, ee_channel *channel)
@@ -88,46 +94,63 @@ static void note_repeat(ee_state *state, ee_channel *channel)
     }
 }
 
-static inline float conditioned(ee_state *state, int index, ee_real value)
+/* The filter's state is rows of one value a channel: the frame, its changes, and three for each section. */
+static inline void condition(ee_state *state, int usable, float *column)
 {
-    const int count = state->model->section_count;
-    ee_channel *channel = &state->channels[index];
-    ee_real *filter = state->filter_state + STATES * count * index;
-    volatile ee_real change; /* or -Ofast may add the offset to a state before it subtracts it */
-    if (!state->filter_started) {
-        memset(filter, 0, sizeof *filter * STATES * (size_t)count);
-        channel->previous = value;
-        channel->repeats = 0;
+    const int count = state->model->channels, sections = state->model->section_count;
+    ee_real *values = state->filter_state, *changes = values + count, *own = changes + count;
+    int c, i;
+    if (!usable) {
+        memset(column, 0, sizeof *column * (size_t)count);
+        state->missing_until = state->sample + (uint64_t)state->model->window;
+        state->filter_started = 0;
+        return;
     }
-    change = value - channel->previous;
-    if (value == channel->previous) note_repeat(state, channel);
-    else channel->previous = value, channel->repeats = 1;
-    return (float)filtered(state->coefficients, count, filter, value, change);
-}
-
-static void note_missing(ee_state *state, float *column)
-{
-    memset(column, 0, sizeof *column * (size_t)state->model->channels);
-    state->missing_until = state->sample + (uint64_t)state->model->window;
+    if (!state->filter_started) {
+        memset(own, 0, sizeof *own * 3 * (size_t)(sections * count));
+        for (c = 0; c < count; c++) state->channels[c].previous = values[c], state->channels[c].repeats = 0;
+        state->filter_started = 1;
+    }
+    for (c = 0; c < count; c++) {
+        ee_channel *channel = &state->channels[c];
+        /* Stored for certain, or -Ofast may add the offset to a state before it subtracts it. */
+        ((volatile ee_real *)changes)[c] = values[c] - channel->previous;
+        if (values[c] == channel->previous) note_repeat(state, channel);
+        else channel->previous = values[c], channel->repeats = 1;
+    }
+    if (count < 4) { /* faster one by one, in registers */
+        for (c = 0; c < count; c++) {
+            ee_real value = values[c], change = changes[c], *mine = own + c;
+            for (i = 0; i < sections; i++, mine += 3 * count)
+                run_section(state->coefficients + i * COEFFICIENTS, 1, &value, &change, mine, mine + count, mine + 2 * count);
+            column[c] = (float)value;
+        }
+        return;
+    }
+    for (i = 0; i < sections; i++, own += 3 * count)
+        run_section(state->coefficients + i * COEFFICIENTS, count, values, changes, own, own + count, own + 2 * count);
+    for (c = 0; c < count; c++) column[c] = (float)values[c];
 }
 
 /* Filter one frame into `column`, and note what is wrong with it. `state->sample` counts it already. */
 void ee_condition(ee_state *state, const double *frame, float *column)
 {
     int c, usable = 1;
-    for (c = 0; c < state->model->channels; c++) usable &= is_usable(frame + c);
-    if (!usable) note_missing(state, column);
-    else for (c = 0; c < state->model->channels; c++) column[c] = conditioned(state, c, (ee_real)frame[c]);
-    state->filter_started = usable;
+    for (c = 0; c < state->model->channels; c++) {
+        usable &= is_usable(frame + c);
+        state->filter_state[c] = (ee_real)frame[c];
+    }
+    condition(state, usable, column);
 }
 
 void ee_condition_floats(ee_state *state, const float *frame, float *column)
 {
     int c, usable = 1;
-    for (c = 0; c < state->model->channels; c++) usable &= magnitude_bits(frame + c) <= LARGEST_FLOAT;
-    if (!usable) note_missing(state, column);
-    else for (c = 0; c < state->model->channels; c++) column[c] = conditioned(state, c, frame[c]);
-    state->filter_started = usable;
+    for (c = 0; c < state->model->channels; c++) {
+        usable &= magnitude_bits(frame + c) <= LARGEST_FLOAT;
+        state->filter_state[c] = frame[c];
+    }
+    condition(state, usable, column);
 }
 
 void ee_derive(const int32_t (*pairs)[2], int channels, const ee_real *electrodes, ee_real *frame)

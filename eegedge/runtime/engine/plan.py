@@ -196,5 +196,5 @@ def memory_bytes(stages: list[Stage], channels: int, window: int, sections: int)
         batch = min(stage.length, 4 if stage.pool >= 8 else _round_up(32 // stage.pool, 4))
         scratch = max(scratch, batch * stage.pool * _round_up(stage.outputs, PANEL))
     floats = [(n + a + b) * width + PANEL for (width, n), a, b in zip(shapes, left, right, strict=True)]
-    bookkeeping = 40 * len(shapes) + sections * (40 + 24 * channels) + 16 * channels
+    bookkeeping = 40 * len(shapes) + sections * (40 + 24 * channels) + 32 * channels
     return bookkeeping + sum(_round_up(4 * count, 8) for count in (*floats, scratch, shapes[-1][0]))
