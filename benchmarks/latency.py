@@ -20,7 +20,7 @@ NETWORKS, HOP, SECONDS = ("eegnet", "deepconvnet", "streamnet"), 32, 2.0
 
 def multiply_add_limit():
     source, program = Path(__file__).with_name("multiply_add_limit.c"), WORK / "multiply_add_limit"
-    subprocess.run(["cc", "-O3", "-mavx2", "-mfma", "-o", program, source], check=True)
+    subprocess.run(["cc", "-O3", "-march=native", "-o", program, source], check=True)
     return max(float(subprocess.check_output([program])) for _ in range(3))
 
 

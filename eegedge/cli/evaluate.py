@@ -105,11 +105,12 @@ def _print_online(report: dict[str, Any]) -> None:
         every, passed = report[key], report[f"{key}_not_withheld"]
         return "" if passed in (None, every) else f"; {passed:.1%} without the withheld ones"
 
+    chance = f"; chance {report['chance']:.1%}" * (report["chance"] < 1)  # one task class has no such level
     switch, windows = report["switch"], report["window_accuracy"]
     lines = [
         (
-            f"Accuracy at {report['trained_at_seconds']:g} s",
-            f"{accuracy_with_interval(report)}; chance {report['chance']:.1%}{share_right('accuracy')}",
+            f"Accuracy at {report['trained_at_seconds']:.3g} s",
+            f"{accuracy_with_interval(report)}{chance}{share_right('accuracy')}",
         ),
         (
             "Windows",

@@ -6,6 +6,7 @@ from typing import Any
 from eegedge.cli.printing import print_scores, print_table, say, warn_if_at_chance
 
 PARTS = {"validation": "Validation", "cross_validation": "Cross-validated", "test": "Test"}
+SOURCES = {"eyes": "eyes or movement", "muscle": "muscle"}
 USABLE_HITS = 0.65
 WHAT_TO_TRY = (
     "That is too little for everyday use. Record more cues, with the electrodes seated well.",
@@ -34,7 +35,10 @@ def report(path: Path, metrics: dict[str, Any]) -> None:
         say()
         say_switch(metrics) if metrics["switch"] else _say_cued(metrics["cross_validation"])
     for name, kind in metrics.get("listening", {}).get("looks_like", {}).items():
-        say(f"What it hears for {name} looks like {kind}, not the brain: fine if that is your signal.")
+        say(
+            f"What it hears for {name} looks like {SOURCES[kind]}, not the brain: fine if that is "
+            "your signal."
+        )
     if not automatic:
         say("To search for the band, window and model, and to tune a switch, add --auto.")
     say(f"Saved in {path}, with its plots. Next: eegedge export {path}")
@@ -82,7 +86,7 @@ def say_switch(metrics: dict[str, Any]) -> None:
             continue
         say(f"{title} {_in_ten(switch['hit_rate'], switch['hit_interval'])} of {switch['cues']} cues.")
         if switch["median_delay"] is not None:
-            wrong = f"; {switch['wrong']} commands were the wrong one" if switch["wrong"] else ""
+            wrong = f"; wrong commands: {switch['wrong']}" if switch["wrong"] else ""
             say(f"  A command comes {switch['median_delay']:.1f} s after the cue{wrong}.")
         if switch["false_per_minute"] is not None:
             steady = switch.get("steady_false_per_minute")

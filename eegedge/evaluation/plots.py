@@ -40,7 +40,8 @@ def plot_online(path: Path, report: dict[str, Any]) -> None:
         low, high = (100 * np.array([point["interval"] for point in curve])).reshape(-1, 2).T
         over_time.fill_between(seconds, low, high, alpha=0.2, label="95% interval")
         over_time.plot(seconds, [100 * point["accuracy"] for point in curve], marker=".", label="accuracy")
-        over_time.axhline(100 * report["chance"], color="0.4", linestyle="--", label="chance")
+        if report["chance"] < 1:
+            over_time.axhline(100 * report["chance"], color="0.4", linestyle="--", label="chance")
         over_time.axvline(
             report["trained_at_seconds"], color="0.4", linestyle=":", label="window used in training"
         )

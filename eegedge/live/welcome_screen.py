@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from rich.console import Console
+from rich.control import Control
 from rich.live import Live
 from rich.table import Table
 from rich.text import Text
@@ -58,6 +59,8 @@ def wait_for_enter(glances: Iterator[Glance]) -> dict[str, str]:
     waiting.start()
     with Live(console=Console(), auto_refresh=False) as live:
         while True:
-            live.update(_table(glance := next(glances)), refresh=True)
+            glance = next(glances)
             if not waiting.is_alive():
+                live.console.control(Control.move(0, -1))  # back over the echo of Enter
                 return glance.verdicts
+            live.update(_table(glance), refresh=True)

@@ -61,7 +61,11 @@ def plot_listening(path: Path, listening: dict[str, Any], channels: Sequence[str
         for axes, (name, values) in zip(panels, maps.items(), strict=True):
             image = axes.imshow(values, cmap="RdBu_r", vmin=-1, vmax=1, aspect="auto", origin="lower")
             looks = listening["looks_like"].get(name)
-            axes.set(title=printable(name) + (f": looks like {looks}" if looks else ""), ylabel="Hz")
+            axes.set(
+                title=printable(name)
+                + (f": looks like {looks.replace('eyes', 'eyes or movement')}" if looks else ""),
+                ylabel="Hz",
+            )
             axes.set_yticks(range(len(bands)), bands)
             axes.set_xticks(range(len(names)), names, rotation=90 if len(names) > 8 else 0)
             axes.grid(False)

@@ -80,7 +80,7 @@ try {
   for (const name of card.classes) {
     const row = element("shares").appendChild(document.createElement("label"));
     row.append(name, document.createElement("progress"));
-    Object.assign(row.style, { color: colour(name), accentColor: colour(name) });
+    row.style.color = colour(name);
     row.lastChild.value = 0;
   }
   tell("Ready.");

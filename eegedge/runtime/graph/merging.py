@@ -12,6 +12,8 @@ PANEL = 16
 # In multiply-adds: what storing one value costs, and a depthwise product, which loads both its factors.
 STORE_COST, DEPTHWISE_COST = 4, 1.5
 NEW_SHARE = 1 / 12  # of a node's columns, at a usual hop
+# On a microcontroller: what keeping one value costs, and how many times less work a separate mix must be.
+FRUGAL_KEEP_COST, FRUGAL_GAIN = 4, 2.4
 LARGE_OFFSET = 100  # µV
 
 
@@ -26,6 +28,10 @@ def panel_bands(node: Linear) -> tuple[np.ndarray, int]:
 def _cost(node: Linear) -> float:
     products = node.kernel * (DEPTHWISE_COST if node.is_depthwise else panel_bands(node)[1])
     return (1 + (node.length - 1) * NEW_SHARE) * -(-node.width // PANEL) * PANEL * (products + STORE_COST)
+
+
+def _memory_cost(node: Node, frugal: bool) -> float:
+    return FRUGAL_KEEP_COST * node.width * node.length * frugal
 
 
 def _separated(node: Linear) -> tuple[Linear, Linear] | None:
@@ -45,10 +51,13 @@ def _separated(node: Linear) -> tuple[Linear, Linear] | None:
     return spread, replace(node, sources=(spread,), first=np.arange(node.width), weight=filters[:, None])
 
 
-def _cheapest(node: Linear, least_gain: float) -> tuple[float, Linear]:
+def _cheapest(node: Linear, frugal: bool) -> tuple[float, Linear]:
     parts = _separated(node)
-    if parts and least_gain * (cost := sum(map(_cost, parts))) < _cost(node):
-        return cost, parts[1]
+    if parts:
+        work = sum(map(_cost, parts))
+        cost = work + _memory_cost(parts[0], frugal)
+        if max(cost, FRUGAL_GAIN * work * frugal) < _cost(node):
+            return cost, parts[1]
     return _cost(node), node
 
 
@@ -85,7 +94,7 @@ def _can_merge(first: Linear, second: Linear) -> bool:
     return (keeps_zeros or not second.is_padded) and not is_offset
 
 
-def merge_linear(node: Node, is_only_reader: bool, least_gain: float) -> Node:
+def merge_linear(node: Node, is_only_reader: bool, frugal: bool) -> Node:
     if not isinstance(node, Linear):
         return node
     source = node.source
@@ -95,14 +104,11 @@ def merge_linear(node: Node, is_only_reader: bool, least_gain: float) -> Node:
     if is_only_reader and isinstance(source, Linear) and _can_merge(source, node):
         with suppress(NotCovered):
             merged = _composed(source, node)
-            if (
-                _cheapest(merged, least_gain)[0]
-                <= _cheapest(source, least_gain)[0] + _cheapest(node, least_gain)[0]
-            ):
+            apart = _cheapest(source, frugal)[0] + _cheapest(node, frugal)[0] + _memory_cost(source, frugal)
+            if _cheapest(merged, frugal)[0] <= apart:
                 return merged
     return node
 
 
-def separate_filters(node: Node, is_only_reader: bool, least_gain: float) -> Node:
-    """The mix is stored at the full rate, so `least_gain` is higher where memory is scarce."""
-    return _cheapest(node, least_gain)[1] if isinstance(node, Linear) else node
+def separate_filters(node: Node, is_only_reader: bool, frugal: bool) -> Node:
+    return _cheapest(node, frugal)[1] if isinstance(node, Linear) else node

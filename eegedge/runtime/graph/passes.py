@@ -8,8 +8,6 @@ from functools import partial
 from eegedge.runtime.graph.merging import merge_linear, separate_filters
 from eegedge.runtime.graph.nodes import Function, Node, Pooling, rewritten
 
-FRUGAL_GAIN = 2.4
-
 
 def fold_floor_into_log(node: Node, is_only_reader: bool) -> Node:
     match node, node.source:
@@ -33,8 +31,7 @@ def split_overlapping_pool(node: Node, is_only_reader: bool) -> Node:
 
 def optimised(outputs: Sequence[Node], frugal: bool = False) -> list[Node]:
     """`frugal` is for a microcontroller: it spends arithmetic to save memory."""
-    gain = FRUGAL_GAIN if frugal else 1.0
-    merge, separate = (partial(rule, least_gain=gain) for rule in (merge_linear, separate_filters))
+    merge, separate = (partial(rule, frugal=frugal) for rule in (merge_linear, separate_filters))
     for rule in (merge, merge, separate, fold_floor_into_log, split_overlapping_pool):
         outputs = rewritten(outputs, rule)
     return list(outputs)
