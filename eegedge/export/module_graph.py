@@ -18,12 +18,14 @@ from torch.nn.utils import parametrize
 from torch.overrides import TorchFunctionMode
 
 from eegedge.errors import EegEdgeError, first_line, require
-from eegedge.export.foreign_graph import Wrapping, cleaned, fitted_graph
+from eegedge.export.foreign_graph import Wrapping, fitted_graph
 from eegedge.export.graph_builder import OPSET
+from eegedge.export.graph_edits import cleaned
 from eegedge.models.defined import first_output
 from eegedge.runtime.windowed import Forward
 
 
+@torch.no_grad()
 def evaluating(module: nn.Module) -> nn.Module:
     """A copy in float32 on the CPU, in evaluation mode. The caller's module stays as it is."""
     # The old weight_norm keeps a computed tensor, which cannot be copied as it is.

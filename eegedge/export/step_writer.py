@@ -6,8 +6,8 @@ import numpy as np
 import onnx
 from onnx import TensorProto, helper
 
-from eegedge.export.foreign_graph import opset_of
 from eegedge.export.graph_builder import GraphBuilder, float_value
+from eegedge.export.graph_edits import opset_of
 from eegedge.export.node_writer import write_nodes
 from eegedge.export.step_filter import COUNT, memory_width, write_filter
 from eegedge.export.step_reuse import Piece, Reuse, after, best_reuse

@@ -11,7 +11,7 @@ from onnx import TensorProto
 
 from eegedge.data.limits import MAX_CHANNELS
 from eegedge.errors import EegEdgeError, UsageError, first_line
-from eegedge.export.foreign_graph import cleaned, parameter_count, signal_inputs
+from eegedge.export.graph_edits import cleaned, parameter_count, signal_inputs
 from eegedge.importing.runs import graph_run, with_outputs
 from eegedge.importing.statement import Statement
 from eegedge.models.conventions import LAYOUTS, order_of

@@ -33,7 +33,8 @@ def with_outputs(
     """Finds how many outputs there are and, unless that is known, what they are."""
     quiet = [wrapping.prepared(window[None]) for window in statement.probes(wrapping)]
     # Loud ones too, which drive logits out of the range of probabilities.
-    answers = [original(given * np.float32(gain)) for given in quiet for gain in (1, 100, 1e4)]
+    with np.errstate(over="ignore"):
+        answers = [original(given * np.float32(gain)) for given in quiet for gain in (1, 100, 1e4)]
     if sum(size > 1 for size in answers[0].shape) > 1 or not answers[0].size:
         raise EegEdgeError(f"the network gives {answers[0].shape} for one window, and not one score a class")
     rows = np.array([answer.ravel() for answer in answers if np.isfinite(answer).all()])

@@ -58,11 +58,17 @@ def test_an_export_that_differs_writes_nothing(run, monkeypatch):
 
     def off_by_a_little(network):
         layers = honest(network)
-        layers[-1].bias[0] += 0.001
+        layers[-1].bias[0] += error
         return layers
 
     monkeypatch.setattr(job, "lower", off_by_a_little)
-    for format in ("onnx", "torchscript", "step", "web"):
+    errors = {
+        "onnx": 0.001,
+        "torchscript": 0.001,
+        "step": 0.05,
+        "web": 0.05,
+    }  # the last two compare probabilities
+    for format, error in errors.items():  # noqa: B007
         with pytest.raises(eegedge.EegEdgeError, match="differs from the network"):
             eegedge.export_bundle(run, format, "bundle")
     assert not list(Path().iterdir())

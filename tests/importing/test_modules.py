@@ -79,11 +79,11 @@ def test_a_module_with_limited_weights_runs_in_the_engine_and_is_left_as_it_was(
 class Awkward(nn.Module):
     def __init__(self, kind):
         super().__init__()
-        self.kind, self.lstm, self.head = kind, nn.LSTM(2, 5, batch_first=True), nn.Linear(5, 2)
+        self.kind, self.recurrent, self.head = kind, nn.GRU(2, 5, batch_first=True), nn.Linear(5, 2)
 
     def forward(self, x):
         if self.kind == "recurrent":  # time first, and with more than the scores
-            return self.head(self.lstm(x)[0][:, -1]), x
+            return self.head(self.recurrent(x)[0][:, -1]), x
         if self.kind == "frozen batch":
             return torch.stack([self.head(window[0, :5]) for window in x]).squeeze()
         if self.kind == "spectrum":
@@ -96,6 +96,7 @@ def test_awkward_modules_work_at_any_batch(kind):
     module = Awkward(kind)
     run = eegedge.import_model(module, **SIZES)
     assert_streams_like(run, lambda x: (module(x.mT)[0] if kind == "recurrent" else module(x)).softmax(1))
+    assert ("model.step.pt" in eegedge.export_bundle(run, "all").reports) == (kind != "spectrum")
 
 
 def test_a_module_that_no_export_matches_leaves_nothing():

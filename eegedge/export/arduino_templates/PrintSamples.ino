@@ -4,7 +4,8 @@
 // Connect to a person only through an isolated amplifier, on batteries or behind a USB isolator.
 #include <eegedge_model.h>
 
-// Set these for your amplifier, as in the SwitchToLed sketch. Pins follow eegedge_electrode_names.
+// Set these for your amplifier, as in the SwitchToLed sketch. The pins are consecutive,
+// in the order of eegedge_electrode_names.
 const int FIRST_PIN = A0;
 const float MICROVOLTS_A_COUNT = 3300000.0f / 1024 / 2000;  // 3.3 V, 10 bits, a gain of 2000
 const int COUNT_AT_ZERO = 512;
@@ -13,7 +14,7 @@ const uint64_t PERIOD = (uint64_t)(65536e6 / EEGEDGE_SAMPLE_RATE);  // in 65536t
 uint64_t due;
 
 void setup() {
-  Serial.begin(115200);
+  Serial.begin(115200);  // enough for five electrodes at 250 Hz; for more, raise it here and with --baud
   for (int i = 0; i < EEGEDGE_ELECTRODES; i++) {
     Serial.print(i ? "," : "");
     Serial.print(eegedge_electrode_names[i]);

@@ -2,7 +2,8 @@
 // Connect to a person only through an isolated amplifier, on batteries or behind a USB isolator.
 #include <eegedge_model.h>
 
-// Set these for your amplifier, as in the PrintSamples sketch. Pins follow eegedge_electrode_names.
+// Set these for your amplifier, as in the PrintSamples sketch. The pins are consecutive,
+// in the order of eegedge_electrode_names.
 const int FIRST_PIN = A0;
 const float MICROVOLTS_A_COUNT = 3300000.0f / 1024 / 2000;  // 3.3 V, 10 bits, a gain of 2000
 const int COUNT_AT_ZERO = 512;

@@ -8,7 +8,8 @@ KERNEL void K(reduce)(const ee_work *work)
     int t, i, k;
     for (t = 0; t < work->count; t++) {
         const int start = work->position + t * stage->stride;
-        const int from = least(most(-start, 0), stage->kernel - 1), to = least(stage->kernel, work->input_length - start);
+        const int from = least(most(-start, 0), stage->kernel - 1),
+                  to = least(stage->kernel, work->input_length - start);
         const vec share = v_all(stage->kind == EE_MEAN ? 1.0f / (float)most(to - from, 1) : 1.0f);
         for (i = 0; i < stage->outputs; i += LANES) {
             const float *x = work->input + (size_t)t * stage->stride * stage->inputs + i;
@@ -28,7 +29,8 @@ KERNEL void K(combine)(const ee_work *work)
     int t, i;
     for (t = 0; t < work->count; t++)
         for (i = 0; i < inputs; i += LANES) {
-            const vec a = v_load(work->input + (size_t)t * inputs + i), b = v_load(work->other + (size_t)t * inputs + i);
+            const vec a = v_load(work->input + (size_t)t * inputs + i),
+                      b = v_load(work->other + (size_t)t * inputs + i);
             v_store(work->rows + (size_t)t * work->width + i, adds ? v_add(a, b) : v_mul(a, b));
         }
 }

@@ -122,7 +122,8 @@ static inline void condition(ee_state *state, int usable, float *column)
         for (c = 0; c < count; c++) {
             ee_real value = values[c], change = changes[c], *mine = own + c;
             for (i = 0; i < sections; i++, mine += 3 * count)
-                run_section(state->coefficients + i * COEFFICIENTS, 1, &value, &change, mine, mine + count, mine + 2 * count);
+                run_section(state->coefficients + i * COEFFICIENTS, 1, &value, &change, mine, mine + count,
+                            mine + 2 * count);
             column[c] = (float)value;
         }
         return;

@@ -45,7 +45,8 @@ static int set_up(Engine *self, PyObject *args, PyObject *keywords)
     if (!(block = own(self, (size_t)size))) return -1;
     if (ee_unpack(memcpy(block, packed, (size_t)size), (size_t)size, &self->model, self->stages))
         return fail("an array does not have the size that its layer needs");
-    if (!(self->memory = (Py_ssize_t)ee_memory_size(&self->model, slack))) return fail("the layers do not fit together");
+    if (!(self->memory = (Py_ssize_t)ee_memory_size(&self->model, slack)))
+        return fail("the layers do not fit together");
     if (!(self->frame = own(self, sizeof(double) * self->model.channels)) || !(memory = own(self, self->memory)))
         return -1;
     return ee_init(&self->state, &self->model, hop, slack, memory, self->memory) ? fail("the hop must be positive") : 0;

@@ -50,7 +50,8 @@ static int take_shares(Switch *self, PyObject *decision)
     int i;
     if (!shares || !PyTuple_Check(shares) || PyTuple_Size(shares) != self->core.rules.classes)
         return fail("expected a Decision with a probability for each class");
-    for (i = 0; i < self->core.rules.classes; i++) self->core.classes[i].share = PyFloat_AsDouble(PyTuple_GetItem(shares, i));
+    for (i = 0; i < self->core.rules.classes; i++)
+        self->core.classes[i].share = PyFloat_AsDouble(PyTuple_GetItem(shares, i));
     return PyErr_Occurred() ? -1 : 0;
 }
 
@@ -90,7 +91,8 @@ static PyObject *adapted(Switch *self, PyObject *decision, int learns, double se
     if (!PyUnicode_CompareWithASCIIString(quality, "missing")) return Py_NewRef(decision);
     best = ee_adapt(&self->core, learns && !PyUnicode_CompareWithASCIIString(quality, "ok"), seconds);
     shares = PyTuple_New(self->core.rules.classes);
-    for (i = 0; shares && i < self->core.rules.classes; i++) shares = with_number(shares, i, self->core.classes[i].share);
+    for (i = 0; shares && i < self->core.rules.classes; i++)
+        shares = with_number(shares, i, self->core.classes[i].share);
     return new_decision(Py_TYPE(decision), Py_NewRef(PyTuple_GetItem(decision, 0)),
                         label == Py_None ? label : PyTuple_GetItem(self->names, best), shares, quality);
 }

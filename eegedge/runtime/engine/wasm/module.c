@@ -42,7 +42,8 @@ int EXPORT(setup)(const char *packed, uint32_t size, const ee_rules *rules, int 
 
 /* Takes `count` frames of `width` values, and makes the channels of them by `pairs` in `frame`.
  * Only the last may make a decision due; if so, this returns its sample, best, quality, command and shares. */
-const double *EXPORT(take)(const double *frames, int count, int width, const int32_t (*pairs)[2], double *frame, double *result)
+const double *EXPORT(take)(const double *frames, int count, int width, const int32_t (*pairs)[2], double *frame,
+                           double *result)
 {
     int i, due = 0;
     for (i = 0; i < count; i++, frames += width) {
