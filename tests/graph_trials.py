@@ -1,5 +1,6 @@
 """Seeded random ONNX graphs against ONNX Runtime, and a fuzzer. Needs no torch, so it runs under ASan."""
 
+import re
 import resource
 import signal
 import sys
@@ -184,6 +185,7 @@ def random_model(seed):
 
 def stock_forward(model):
     options = onnxruntime.SessionOptions()
+    options.log_severity_level = 3
     options.graph_optimization_level, options.intra_op_num_threads = (
         onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL,
         1,
@@ -198,7 +200,7 @@ def check_random_graph(seed):
     compiled = compile_graph(model.SerializeToString(), len(card.channels), card.window, frugal=seed % 2 == 0)
     hop = int(rng.choice([compiled.stride(250) * rng.integers(1, 4), rng.integers(1, card.window + 20)]))
     if compiled.obstacle:
-        assert "Softmax" in compiled.obstacle or "attention" in compiled.obstacle, compiled.obstacle
+        assert re.search("Softmax|attention|pools across", compiled.obstacle), compiled.obstacle
         if not compiled.has_sliding_work:
             return "none"
         engine = open_compiled(compiled, card, hop, True)[0]

@@ -13,7 +13,7 @@ from eegedge.export.step_writer import STEP_VERSION
 from eegedge.export.torch_operators import run_operator
 from eegedge.runtime.card import Card
 from eegedge.runtime.graph.limits import NotCovered
-from eegedge.runtime.graph.onnx_graph import OnnxGraph, read_graph, read_tensor
+from eegedge.runtime.graph.onnx_graph import OnnxGraph, read_graph, read_tensor, taken_branches
 from eegedge.runtime.model_files import TORCHSCRIPT_CARD
 from eegedge.runtime.protobuf import Message
 from eegedge.runtime.torch_backends import without_jit_warnings
@@ -29,7 +29,7 @@ class _Graph(nn.Module):
             name: read_tensor(Message(data)) for name, data in self._graph.tensors.items()
         }
         known |= dict(zip(self._inputs, given, strict=True))
-        for operation in self._graph.operations:
+        for operation in taken_branches(self._graph.operations, known):
             settings = operation.attributes | {"output_count": len(operation.outputs)}
             made = run_operator(
                 operation.kind, [known[name] if name else None for name in operation.inputs], settings

@@ -9,6 +9,8 @@ from onnx import TensorProto, helper, numpy_helper
 
 from eegedge.export.graph_builder import OPSET
 
+BOUNDING = ("Sigmoid", "HardSigmoid", "Softmax", "Tanh", "Clip", "Min", "Exp", "Abs")
+
 
 def opset_of(model: Any) -> int:
     return int(
@@ -84,3 +86,11 @@ def parameter_count(model: Any) -> int:
     return sum(
         numpy_helper.to_array(t).size for t in model.graph.initializer if t.data_type != TensorProto.INT64
     )
+
+
+def output_kind_of(model: Any) -> str | None:
+    """By what follows its last layer with weights. None if that does not tell."""
+    kinds = [node.op_type for node in model.graph.node]
+    last = max((at for at, kind in enumerate(kinds) if kind in ("Conv", "Gemm", "MatMul")), default=0)
+    bounding = [kind for kind in kinds[last:] if kind in BOUNDING]
+    return "probabilities" if bounding == ["Sigmoid"] else None if bounding else "logits"

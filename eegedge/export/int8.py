@@ -1,6 +1,8 @@
 """Static, per-channel int8 quantisation of an ONNX export, and what it costs."""
 
 import logging
+import subprocess
+import sys
 import tempfile
 import time
 from dataclasses import dataclass
@@ -10,6 +12,7 @@ from typing import Any
 import numpy as np
 import onnx
 
+from eegedge.errors import EegEdgeError
 from eegedge.export.onnx_writer import with_card
 from eegedge.runtime.card import Card
 from eegedge.runtime.onnx_backend import onnx_forward
@@ -42,7 +45,7 @@ def quantise(content: bytes, card: Card, training_windows: np.ndarray) -> bytes:
         else ["AveragePool", "MaxPool", "LeakyRelu"]
     )
     # A layer that only shifts and scales the input would turn an electrode offset into rounding error.
-    shifts = [
+    kept_in_float = [
         n.name for n in model.graph.node[1:2] if n.op_type == "Conv" and _is_scaling(n, len(card.channels))
     ]
     logging.disable(
@@ -52,15 +55,43 @@ def quantise(content: bytes, card: Card, training_windows: np.ndarray) -> bytes:
         with tempfile.TemporaryDirectory() as folder:
             source, target = Path(folder, "float.onnx"), Path(folder, "int8.onnx")
             source.write_bytes(content)
+            if card.foreign:
+                _fold_constants(source)
+                # ONNX Runtime aborts on a quantised convolution that ends a network in reshapes.
+                weighted = [
+                    n for n in onnx.load(source).graph.node if n.op_type in ("Conv", "Gemm", "MatMul")
+                ]
+                kept_in_float = [node.name for node in weighted[-1:] if node.op_type == "Conv"]
             quantization.quantize_static(
                 source, target, _Calibration(training_windows), per_channel=True,
                 activation_type=quantization.QuantType.QUInt8, weight_type=quantization.QuantType.QInt8,
-                op_types_to_quantize=["Conv", "Gemm", *pools], nodes_to_exclude=shifts,
+                op_types_to_quantize=["Conv", "Gemm", *pools], nodes_to_exclude=kept_in_float,
             )  # fmt: skip
+            if card.foreign:
+                _check_that_it_loads(target)
             model = onnx.load(target)
     finally:
         logging.disable(logging.NOTSET)
     return with_card(model, card)
+
+
+def _fold_constants(path: Path) -> None:
+    """The quantiser takes only weights that are stored as they are used."""
+    import onnxruntime
+
+    options = onnxruntime.SessionOptions()
+    options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_BASIC
+    options.optimized_model_filepath, options.log_severity_level = str(path), 4
+    onnxruntime.InferenceSession(path.read_bytes(), options, providers=["CPUExecutionProvider"])
+
+
+def _check_that_it_loads(path: Path) -> None:
+    """In a process of its own: ONNX Runtime aborts on some graphs that its quantiser writes."""
+    program = "import sys, onnxruntime; onnxruntime.InferenceSession(sys.argv[1])"
+    if subprocess.run(
+        [sys.executable, "-c", program, str(path)], capture_output=True, check=False
+    ).returncode:
+        raise EegEdgeError("ONNX Runtime cannot run this network once it is quantised; drop --int8")
 
 
 def _is_scaling(node: Any, channels: int) -> bool:

@@ -7,7 +7,7 @@ import onnx
 from onnx import TensorProto, helper
 
 from eegedge.export.graph_builder import GraphBuilder, float_value
-from eegedge.export.graph_edits import opset_of
+from eegedge.export.graph_edits import opset_of, rename
 from eegedge.export.node_writer import write_nodes
 from eegedge.export.step_filter import COUNT, memory_width, write_filter
 from eegedge.export.step_reuse import Piece, Reuse, after, best_reuse
@@ -69,8 +69,7 @@ def _remainder(graph: GraphBuilder, compiled: Compiled, model: onnx.ModelProto, 
             graph.constant(by_channel, np.int32),
             to_name=f"{name}.whole" if name == "eeg" else name,
         )
-    for own in model.graph.node:
-        own.input[:] = [f"{name}.whole" if name == "eeg" else name for name in own.input]
+    rename(model.graph, {"eeg": "eeg.whole"})
     graph.nodes += model.graph.node
     graph.constants += model.graph.initializer
     return str(model.graph.output[0].name)

@@ -11,6 +11,7 @@ import torch
 from torch import nn
 
 from eegedge.errors import EegEdgeError, UsageError, first_line
+from eegedge.export.foreign_graph import Wrapping
 from eegedge.export.module_graph import evaluating, exported_graph, module_forward
 from eegedge.importing.onnx_import import layout_from_shape
 from eegedge.importing.runs import graph_run, with_outputs
@@ -83,11 +84,14 @@ def module_run(module: Any, name: str, origin: str, statement: Statement) -> run
                 module_forward(module),
             )
         wrapping = replace(statement.wrapping(channels, window, layout), fixed_batch=batch)
-        wrapping = with_outputs(wrapping, reference, statement)
+
+        def graph(wrapping: Wrapping) -> Any:
+            return exported_graph(module, wrapping, reference, statement.probes(wrapping))
+
+        wrapping = with_outputs(wrapping, reference, statement, graph)
         card = statement.card(name, Path(origin).name, sfreq, channels, window, max(wrapping.outputs, 2))
         card = replace(card, parameters=sum(parameter.numel() for parameter in module.parameters()))
-        original = exported_graph(module, wrapping, reference, statement.probes(wrapping))
-        return graph_run(original, wrapping, reference, card, origin, statement)
+        return graph_run(graph(wrapping), wrapping, reference, card, origin, statement)
 
 
 def defined_run(

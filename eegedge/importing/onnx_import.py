@@ -140,16 +140,10 @@ def import_onnx(path: Path, statement: Statement) -> Run:
         raise EegEdgeError(
             f"the model is fixed to a batch of {batch}; export it with a batch of 1, or of any size"
         )
-    reference, last = _reference(model, inputs[0], batch), model.graph.node[-1].op_type
-    # A network that ends in a product or a sum gives logits, even if they happen to be small.
-    known = {
-        "Gemm": "logits",
-        "MatMul": "logits",
-        "Add": "logits",
-        "Conv": "logits",
-        "Sigmoid": "probabilities",
-    }.get(last)
-    wrapping = with_outputs(statement.wrapping(channels, window, layout), reference, statement, known)
+    reference = _reference(model, inputs[0], batch)
+    wrapping = with_outputs(
+        statement.wrapping(channels, window, layout), reference, statement, lambda _: model
+    )
     card = statement.card(path.stem, path.name, sfreq, channels, window, max(wrapping.outputs, 2))
     card = replace(card, parameters=parameter_count(model))
     return graph_run(

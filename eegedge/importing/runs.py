@@ -2,14 +2,16 @@
 
 import hashlib
 import logging
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from eegedge.errors import EegEdgeError
+from eegedge.errors import EegEdgeError, UsageError
 from eegedge.export.foreign_graph import Wrapping, as_foreign, fitted_graph
+from eegedge.export.graph_edits import output_kind_of
 from eegedge.export.onnx_writer import with_card
 from eegedge.importing.fitting import Fit, fit_to_data
 from eegedge.importing.statement import Statement
@@ -28,9 +30,9 @@ log = logging.getLogger("eegedge")
 
 
 def with_outputs(
-    wrapping: Wrapping, original: Forward, statement: Statement, kind: str | None = None
+    wrapping: Wrapping, original: Forward, statement: Statement, graph: Callable[[Wrapping], Any]
 ) -> Wrapping:
-    """Finds how many outputs there are and, unless that is known, what they are."""
+    """Finds how many outputs there are, and what they are: by their values, or else by the `graph`."""
     quiet = [wrapping.prepared(window[None]) for window in statement.probes(wrapping)]
     # Loud ones too, which drive logits out of the range of probabilities.
     with np.errstate(over="ignore"):
@@ -40,7 +42,12 @@ def with_outputs(
     rows = np.array([answer.ravel() for answer in answers if np.isfinite(answer).all()])
     if not len(rows):
         raise EegEdgeError("the network's answers are not finite; check its weights, --unit and --scaling")
-    kind = statement.output or kind or output_kind(rows)
+    wrapping = replace(wrapping, outputs=rows.shape[1])
+    if not (kind := statement.output or output_kind(rows) or output_kind_of(graph(wrapping))):
+        raise UsageError(
+            "its outputs always lie between 0 and 1, but do not add up to 1; say what they are with "
+            "--output logits or --output probabilities"
+        )
     if kind == "probabilities" and not -1e-6 <= rows.min() <= rows.max() <= 1 + 1e-5:
         raise EegEdgeError(
             "its outputs do not lie between 0 and 1, so they are no probabilities; drop --output"
@@ -59,7 +66,7 @@ def with_outputs(
             "It will get unfiltered µV. If it was trained on anything else, say so with --band, --unit or "
             "--scaling."
         )
-    return replace(wrapping, outputs=rows.shape[1], gives_probabilities=kind == "probabilities")
+    return replace(wrapping, gives_probabilities=kind == "probabilities")
 
 
 def _fitted(card: Card, forward: Forward, statement: Statement) -> Fit:

@@ -4,8 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from eegedge.errors import UsageError
-
 # An axis a letter: batch, channels, time, and 1 for an extra axis of that size. The usual ones come first.
 LAYOUTS = ("bct", "b1ct", "bct1", "bc1t", "btc", "b1tc", "btc1", "bt1c")
 ORDERS = ("channels-first", "time-first")
@@ -30,15 +28,12 @@ def arranged(windows: Any, layout: str) -> Any:
     return (windows.swapaxes(1, 2) if order_of(layout) == "time-first" else windows).reshape(shape)
 
 
-def output_kind(rows: np.ndarray) -> str:
-    """From a network's answers to many different windows."""
+def output_kind(rows: np.ndarray) -> str | None:
+    """From a network's answers to many different windows. None if they could be either."""
     if rows.shape[1] > 1 and rows.max() <= 1e-5 and np.allclose(np.exp(rows).sum(axis=1), 1, atol=1e-3):
         return "log-probabilities"
     if rows.min() < 0 or rows.max() > 1 + 1e-5:
         return "logits"
     if rows.shape[1] > 1 and np.allclose(rows.sum(axis=1), 1, atol=1e-3):
         return "probabilities"
-    raise UsageError(
-        "its outputs always lie between 0 and 1, but do not add up to 1; say what they are with "
-        "--output logits or --output probabilities"
-    )
+    return None

@@ -99,6 +99,42 @@ def test_awkward_modules_work_at_any_batch(kind):
     assert ("model.step.pt" in eegedge.export_bundle(run, "all").reports) == (kind != "spectrum")
 
 
+class Squeezing(nn.Module):
+    def __init__(self):
+        super().__init__()
+        self.conv = nn.Conv2d(1, 2, (2, 50), (1, 25))
+
+    def forward(self, x):
+        return self.conv(x.reshape(-1, 1, x.shape[1], x.shape[2])).squeeze(2).tanh().mean(2)
+
+
+@pytest.mark.parametrize("by_data", [False, True])
+def test_a_branch_is_followed_unless_the_data_decides_it(by_data):
+    class Branching(Squeezing):
+        def forward(self, x):
+            maps = self.conv(x.unsqueeze(1))
+            return maps.mean(3)[:, :, 0] if maps.sum() > 0 else -maps.mean(3)[:, :, 0]
+
+    module = Branching() if by_data else Squeezing().eval()
+    run = eegedge.import_model(torch.jit.script(module) if by_data else module, **SIZES)
+    assert b"then_branch" in (run.path / "model.onnx").read_bytes()
+    classifier = assert_streams_like(run, lambda x: torch.cat([module(w[None]) for w in x]).softmax(1))
+    assert not HAS_ENGINE or classifier.placement.engine == ("front" if by_data else "whole")
+    assert "model.step.onnx" in eegedge.export_bundle(run, "all").reports
+
+
+@pytest.mark.parametrize("ending", [nn.Identity, nn.Sigmoid])
+def test_outputs_that_stay_between_0_and_1_are_told_by_the_last_layer(ending):
+    module = nn.Sequential(nn.Conv1d(2, 2, 300), nn.Tanh(), nn.Conv1d(2, 2, 1), nn.Flatten(), ending())
+    module[2].weight.data, module[2].bias.data = torch.eye(2)[..., None] / 3, torch.full((2,), 0.5)
+    expected = (
+        (lambda x: module(x).softmax(1))
+        if ending is nn.Identity
+        else lambda x: nn.functional.normalize(module(x), 1)
+    )
+    assert_streams_like(eegedge.import_model(module, **SIZES), expected)
+
+
 def test_a_module_that_no_export_matches_leaves_nothing():
     with pytest.raises(eegedge.EegEdgeError, match="differ from the original"):
         eegedge.import_model(Awkward("random"), **SIZES)
@@ -284,6 +320,8 @@ def test_a_braindecode_run_streams_without_braindecode(cli):
     source = save_trials("me.npz", 24)
     assert "did you mean EEGNet" in cli("train", source, "--model", "braindecode:EegNet").err
     assert cli("train", source, "--model", "braindecode:EEGNet", "--epochs", 1).status == 0
+    assert not HAS_ENGINE or eegedge.StreamClassifier("runs/EEGNet").placement.engine == "whole"
+    assert run_process("export", "--int8", "--max-loss", 100).status == 0
     for package in ("braindecode", "torch"):
         Path(f"absent/{package}.py").parent.mkdir(exist_ok=True)
         Path(f"absent/{package}.py").write_text("raise ModuleNotFoundError")

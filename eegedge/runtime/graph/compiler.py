@@ -11,7 +11,7 @@ from eegedge.runtime.graph.constants import evaluate, shape_of
 from eegedge.runtime.graph.layout import LAYOUT
 from eegedge.runtime.graph.limits import MOST_VALUES_IN_ALL, NotCovered, check_size
 from eegedge.runtime.graph.nodes import Linear, Node, in_order, sample_steps
-from eegedge.runtime.graph.onnx_graph import OnnxGraph, Operation, read_graph, read_tensor
+from eegedge.runtime.graph.onnx_graph import OnnxGraph, Operation, read_graph, read_tensor, taken_branches
 from eegedge.runtime.graph.operators import OPERATORS
 from eegedge.runtime.graph.operators.attention import with_attention
 from eegedge.runtime.graph.passes import optimised
@@ -82,8 +82,9 @@ def _follow(graph: OnnxGraph, known: dict[str, Any], attends: bool) -> tuple[lis
     """Adds to `known`. Returns the operations that are left, and why."""
     left, obstacle, spent = [], None, 0
     seen: set[Node] = set()
-    for operation in with_attention(graph.operations, graph.opset) if attends else graph.operations:
-        if any(name and name not in known for name in operation.inputs):
+    operations = with_attention(graph.operations, graph.opset) if attends else graph.operations
+    for operation in taken_branches(operations, known):
+        if any(name not in known for name in operation.reads):
             left.append(operation)
             continue
         inputs = [known.get(name) if name else None for name in operation.inputs]

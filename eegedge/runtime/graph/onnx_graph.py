@@ -1,15 +1,17 @@
 """An ONNX graph as plain data. Field numbers are those of onnx.proto."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from eegedge.runtime.graph.limits import MOST_OPERATIONS, NotCovered
-from eegedge.runtime.protobuf import Message
+from eegedge.runtime.protobuf import Message, field
 
 TENSOR_TYPES = {1: "<f4", 2: "u1", 3: "i1", 6: "<i4", 7: "<i8", 9: "?", 11: "<f8"}
 FLOAT, INT, STRING, TENSOR, GRAPH, FLOATS, INTS, GRAPHS = 1, 2, 3, 4, 5, 6, 7, 10
+DEEPEST = 8  # graphs within graphs
 EACH_WINDOW = "eegedge.each_window"
 """The name of a Scan node that gives any batch to a graph that was made for a batch of one."""
 
@@ -23,6 +25,20 @@ class Operation:
     encoded: memoryview
     parts: tuple["Operation", ...] = ()
     """If it stands for several."""
+    captured: tuple[str, ...] = ()
+    """What the graphs inside it read from outside."""
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        return tuple(filter(None, self.inputs + self.captured))
+
+
+@dataclass(frozen=True, eq=False)
+class Branch:
+    operations: list[Operation]
+    tensors: dict[str, memoryview]
+    outputs: list[str]
+    captured: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,33 +66,70 @@ def read_tensor(tensor: Message) -> np.ndarray | None:
     return values.reshape([size if size >= 0 else 0 for size in tensor.integers(1)])
 
 
-def _attribute(attribute: Message) -> Any:
+def _branch(graph: Message, depth: int) -> Branch:
+    if depth > DEEPEST or len(graph.blobs(1)) > MOST_OPERATIONS:
+        raise NotCovered("it is too large")
+    operations = [_operation(encoded, depth) for encoded in graph.blobs(1)]
+    tensors = {Message(encoded).text(8): encoded for encoded in graph.blobs(5)}
+    inputs, outputs = ([value.text(1) for value in graph.messages(number)] for number in (11, 12))
+    own = {*inputs, *tensors, *(name for operation in operations for name in operation.outputs)}
+    read = [*(name for operation in operations for name in operation.reads), *outputs]
+    return Branch(operations, tensors, outputs, [name for name in read if name not in own])
+
+
+def _attribute(attribute: Message, depth: int) -> Any:
     kind = (attribute.integers(20) or [0])[0]
-    if kind in (GRAPH, GRAPHS):
-        raise NotCovered("it has a loop or a branch that depends on the data")
+    if kind == GRAPHS:
+        raise NotCovered("it has a list of graphs")
     readers = {
         FLOAT: lambda: (attribute.floats(2) or [0.0])[0],
         INT: lambda: (attribute.integers(3) or [0])[0],
         STRING: lambda: attribute.text(4),
         TENSOR: lambda: read_tensor(attribute.message(5)),
+        GRAPH: lambda: _branch(attribute.message(6), depth + 1),
         FLOATS: lambda: attribute.floats(7),
         INTS: lambda: attribute.integers(8),
     }
     return readers[kind]() if kind in readers else None
 
 
-def _operation(encoded: memoryview) -> Operation:
+def _operation(encoded: memoryview, depth: int = 0) -> Operation:
     node = Message(encoded)
     kind = node.text(4) if node.text(7) in ("", "ai.onnx") else f"{node.text(7)}.{node.text(4)}"
-    attributes = {attribute.text(1): _attribute(attribute) for attribute in node.messages(5)}
-    return Operation(kind, tuple(node.texts(1)), tuple(node.texts(2)), attributes, encoded)
+    attributes = {attribute.text(1): _attribute(attribute, depth) for attribute in node.messages(5)}
+    captured = (name for value in attributes.values() if isinstance(value, Branch) for name in value.captured)
+    return Operation(
+        kind, tuple(node.texts(1)), tuple(node.texts(2)), attributes, encoded, (), tuple(captured)
+    )
+
+
+def taken_branches(operations: list[Operation], known: dict[str, Any]) -> Iterator[Operation]:
+    """In place of an If whose condition is in `known` by then, the branch that it takes.
+
+    PyTorch writes one for each squeeze of an axis whose size it could not see.
+    """
+    for operation in operations:
+        condition = known.get(operation.inputs[0]) if operation.kind == "If" else None
+        if not isinstance(condition, np.ndarray):
+            yield operation
+            continue
+        branch = operation.attributes["then_branch" if condition.item() else "else_branch"]
+        tensors = {name: read_tensor(Message(encoded)) for name, encoded in branch.tensors.items()}
+        made = [*tensors, *(name for inner in branch.operations for name in inner.outputs)]
+        if any(name in known for name in made) or any(values is None for values in tensors.values()):
+            yield operation
+            continue
+        known.update(tensors)
+        yield from taken_branches(branch.operations, known)
+        for inner, outer in zip(branch.outputs, operation.outputs, strict=True):
+            yield _operation(memoryview(field(1, inner) + field(2, outer) + field(4, "Identity")))
 
 
 def _needed(operations: list[Operation], outputs: list[str]) -> list[Operation]:
     wanted, kept = set(outputs), []
     for operation in reversed(operations):
         if wanted.intersection(operation.outputs):
-            wanted.update(filter(None, operation.inputs))
+            wanted.update(operation.reads)
             kept.append(operation)
     return kept[::-1]
 

@@ -26,7 +26,7 @@ def remainder(
 ) -> tuple[dict[str, View], bytes]:
     """The views that the operations read, which become the model's inputs; and the model."""
     parts, views = [field(1, operation.encoded) for operation in operations], {}
-    for name in dict.fromkeys(name for operation in operations for name in operation.inputs):
+    for name in dict.fromkeys(name for operation in operations for name in operation.reads):
         if isinstance(value := known.get(name), View):
             views[name] = value
             parts.append(field(11, _float_value(name, value.places.shape)))

@@ -21,7 +21,7 @@ KIND = "attention"
 def with_attention(operations: list[Operation], opset: int) -> list[Operation]:
     """A product, any scaling, a softmax and a product become one operation."""
     makers = {name: operation for operation in operations for name in operation.outputs}
-    reads, merged, gone = Counter(name for operation in operations for name in operation.inputs), {}, set()
+    reads, merged, gone = Counter(name for operation in operations for name in operation.reads), {}, set()
     for last in operations:
         chain = [last]
         while len(chain) < 6 and chain[-1].inputs and reads[chain[-1].inputs[0]] == 1:
