@@ -31,4 +31,4 @@ def loopback_only():
 
 if __name__ == "__main__":
     install_for_tests()
-    hand_over(*loopback_only(), PYTHON, "-m", "pytest", "--numprocesses", "2", *sys.argv[1:])
+    hand_over(*loopback_only(), PYTHON, "-m", "pytest", "--numprocesses=2", "--dist=worksteal", *sys.argv[1:])

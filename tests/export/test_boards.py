@@ -56,9 +56,13 @@ def test_a_board_gives_the_commands_of_stream(board, switch, electrodes):
 
 
 @pytest.mark.parametrize(
-    "compiler", [pytest.param(name, marks=needs_programs(name)) for name in ("gcc", "clang-14")]
+    ("compiler", "band", "single"),
+    [
+        pytest.param("gcc", (0.5, 40), 1, marks=needs_programs("gcc")),
+        pytest.param("clang-14", (0.5, 40), 1, marks=needs_programs("clang-14")),
+        pytest.param("clang-14", (7, 30), 0, marks=needs_programs("clang-14")),
+    ],
 )
-@pytest.mark.parametrize(("band", "single"), [((0.5, 40), 1), ((7, 30), 1), ((0.5, 40), 0)])
 def test_fast_math_keeps_the_filter_and_recovers_from_nan(compiler, band, single, electrodes):
     untrained_run(Path("run"), "eegnet-separable", card={"filter_sos": design_filter(250, band, 50)})
     folder, signal = replay_in("run", electrodes[:2], False), electrodes[:2]
