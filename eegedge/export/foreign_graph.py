@@ -12,7 +12,7 @@ from eegedge.evaluation.metrics import log_softmax
 from eegedge.export.graph_builder import GraphBuilder, float_value
 from eegedge.export.graph_edits import needed_for, opset_of, rename, signal_inputs
 from eegedge.export.parity import TOLERANCE
-from eegedge.models.conventions import arranged, layout_shape, order_of
+from eegedge.models.conventions import SMALLEST_PROBABILITY, arranged, layout_shape, order_of
 from eegedge.runtime.card import Card
 from eegedge.runtime.graph.compiler import compile_graph
 from eegedge.runtime.graph.limits import NotCovered
@@ -20,7 +20,7 @@ from eegedge.runtime.graph.onnx_graph import EACH_WINDOW
 from eegedge.runtime.onnx_backend import open_session
 from eegedge.runtime.windowed import Forward
 
-SMALLEST_PROBABILITY, SMALLEST_SPREAD = 1e-30, 1e-12
+SMALLEST_SPREAD = 1e-12
 SCALINGS = {"none": (), "window": (2,), "window-pooled": (1, 2)}
 """The axes over which each window is brought to a mean of 0 and a standard deviation of 1."""
 BATCHES = (1, 2, 5)

@@ -31,7 +31,6 @@ log = logging.getLogger("eegedge")
 
 Reports = dict[str, dict[str, Any]]
 FORMATS = ("onnx", "torchscript", "c", "step", "web", "arduino")
-CHECKED_DECISIONS = 5
 
 
 def _difference(job: Job, exported: Forward) -> float:
@@ -52,13 +51,10 @@ def _onnx(job: Job, stage: Path) -> Reports:
         native, placement = open_compiled(file.compiled(), file.card, hop, gate=False)
     except NotCovered as reason:
         return {path.name: report | {"runs": str(Placement("none", str(reason)))}}
-    signal = job.signal(job.card.window + (CHECKED_DECISIONS - 1) * hop)
-    ours, theirs = (
-        np.array([d.probabilities for d in made])
-        for made in (native.push(signal), job.decisions(signal, hop))
-    )
+    signal, expected = job.stream_check(hop)
+    ours = np.array([decision.probabilities for decision in native.push(signal)])
     report["native_difference"] = parity.require_parity(
-        "the native engine", float(np.abs(ours - theirs).max())
+        "the native engine", float(np.abs(ours - expected).max())
     )
     return {path.name: report | {"runs": str(placement)}}
 
@@ -91,12 +87,10 @@ def _arduino(job: Job, stage: Path, c_report: dict[str, Any] | None) -> Reports:
 def _step(job: Job, stage: Path, hop: int) -> Reports:
     card = job.card
     made = write_step(job.compiled(frugal=True, attends=False), card, hop)
+    signal, expected = job.stream_check(hop)
     # Copies of the first sample change nothing, and put the steps' ends where `stream` decides.
-    signal = job.signal(card.window + (CHECKED_DECISIONS - 1) * hop)
-    hops = np.split(
-        padded := np.pad(signal, [(0, 0), (-card.window % hop, 0)], "edge"), padded.shape[1] // hop, axis=1
-    )
-    expected = np.array([decision.probabilities for decision in job.decisions(signal, hop)])
+    padded = np.pad(signal, [(0, 0), (-card.window % hop, 0)], "edge")
+    hops = np.split(padded, padded.shape[1] // hop, axis=1)
 
     def report(name: str, run: Callable[[np.ndarray, np.ndarray], Any]) -> Reports:
         state, answers = np.zeros(made.state, np.float32), []

@@ -13,9 +13,8 @@ from eegedge.export.step_writer import STEP_VERSION
 from eegedge.export.torch_operators import run_operator
 from eegedge.runtime.card import Card
 from eegedge.runtime.graph.limits import NotCovered
-from eegedge.runtime.graph.onnx_graph import OnnxGraph, read_graph, read_tensor, taken_branches
+from eegedge.runtime.graph.onnx_graph import OnnxGraph, read_graph, read_tensors, taken_branches
 from eegedge.runtime.model_files import TORCHSCRIPT_CARD
-from eegedge.runtime.protobuf import Message
 from eegedge.runtime.torch_backends import without_jit_warnings
 
 
@@ -25,9 +24,7 @@ class _Graph(nn.Module):
         self._graph, self._inputs, self._outputs = graph, inputs, outputs
 
     def run(self, *given: Tensor) -> list[Tensor]:
-        known: dict[str, Any] = {
-            name: read_tensor(Message(data)) for name, data in self._graph.tensors.items()
-        }
+        known: dict[str, Any] = read_tensors(self._graph.tensors)
         known |= dict(zip(self._inputs, given, strict=True))
         for operation in taken_branches(self._graph.operations, known):
             settings = operation.attributes | {"output_count": len(operation.outputs)}

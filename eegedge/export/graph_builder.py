@@ -41,8 +41,8 @@ class GraphBuilder:
         )
         return to_name or name
 
-    def reshape(self, tensor: str, *shape: int, to_name: str = "") -> str:
-        return self.node("Reshape", tensor, self.integers(*shape), to_name=to_name)
+    def reshape(self, tensor: str, *shape: int) -> str:
+        return self.node("Reshape", tensor, self.integers(*shape))
 
     def slice(self, tensor: str, axis: int, start: int, stop: int) -> str:
         return self.node("Slice", tensor, *map(self.integers, (start, stop, axis)))

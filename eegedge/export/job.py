@@ -11,7 +11,6 @@ from eegedge.export.lowering import lower
 from eegedge.export.onnx_writer import onnx_bytes
 from eegedge.runtime import model_files
 from eegedge.runtime.card import Card
-from eegedge.runtime.decision import Decision
 from eegedge.runtime.engine.plan import Stage, plan_nodes
 from eegedge.runtime.graph.compiler import Compiled, compile_graph
 from eegedge.runtime.layers import Layer
@@ -20,6 +19,8 @@ from eegedge.runtime.onnx_file import OnnxFile
 from eegedge.runtime.probes import probe_windows
 from eegedge.runtime.torch_backends import load_network, torch_forward
 from eegedge.runtime.windowed import Forward, WindowedEngine
+
+CHECKED_DECISIONS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +38,12 @@ class Job:
     def probes(self) -> np.ndarray:
         return probe_windows(self.run, self.card)
 
-    def signal(self, samples: int) -> np.ndarray:
-        return np.resize(self.probes.swapaxes(1, 2), (samples, len(self.card.channels))).T.copy()
-
-    def decisions(self, signal: np.ndarray, hop: int) -> list[Decision]:
-        return list(WindowedEngine(self.reference, self.card, hop, gate=False).push(signal))
+    def stream_check(self, hop: int) -> tuple[np.ndarray, np.ndarray]:
+        """A short signal, and the probabilities that a stream of it must give."""
+        shape = (self.card.window + (CHECKED_DECISIONS - 1) * hop, len(self.card.channels))
+        signal = np.resize(self.probes.swapaxes(1, 2), shape).T.copy()
+        decisions = WindowedEngine(self.reference, self.card, hop, gate=False).push(signal)
+        return signal, np.array([decision.probabilities for decision in decisions])
 
     def compiled(self, frugal: bool = False, attends: bool = True) -> Compiled:
         return compile_graph(self.onnx, len(self.card.channels), self.card.window, frugal, attends)

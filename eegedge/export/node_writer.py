@@ -13,11 +13,6 @@ PLAIN_FUNCTIONS = {"relu": "Relu", "abs": "Abs", "sqrt": "Sqrt", "exp": "Exp", "
 PLAIN_FUNCTIONS |= {"tanh": "Tanh", "erf": "Erf", "softplus": "Softplus"}
 
 
-def tensor_shape(node: Node) -> tuple[int, ...]:
-    """ONNX Runtime's fast convolutions are the 2-D ones, and a product is faster still."""
-    return (1, node.width) if node.length == 1 else (1, node.width, 1, node.length)
-
-
 def _function(graph: GraphBuilder, node: Function, tensor: str) -> str:
     if node.name in PLAIN_FUNCTIONS:
         return graph.node(PLAIN_FUNCTIONS[node.name], tensor)
@@ -75,7 +70,11 @@ def _sliding(graph: GraphBuilder, node: Sliding, tensor: str) -> str:
 
 
 def write_nodes(graph: GraphBuilder, outputs: Sequence[Node], given: dict[Node, str]) -> list[str]:
-    """`given` has the tensor of each node without sources, in the shape of `tensor_shape`."""
+    """`given` has the tensor of each node without sources.
+
+    A tensor is `(1, width, 1, length)`, as ONNX Runtime's fast convolutions are the 2-D ones. One of a
+    single column is `(1, width)`, as a product is faster still.
+    """
     tensors = dict(given)
     for node in in_order(outputs):
         inputs = [tensors[source] for source in node.sources]

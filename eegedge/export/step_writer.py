@@ -22,7 +22,6 @@ STEP_VERSION, LONGEST_HOP = 1, 512
 @dataclass(frozen=True)
 class Step:
     content: bytes
-    hop: int
     state: int
     work_share: float
     """Of the whole window's arithmetic."""
@@ -104,4 +103,4 @@ def write_step(compiled: Compiled, card: Card, hop: int) -> Step:
     results = [float_value("probabilities", len(card.classes)), ready, float_value("next_state", sum(sizes))]
     model = graph.model("step", inputs, results, like=rest)
     helper.set_model_props(model, {CARD_KEY: card.to_json(), STEP_KEY: str(STEP_VERSION)})
-    return Step(model.SerializeToString(), hop, sum(sizes), share)
+    return Step(model.SerializeToString(), sum(sizes), share)

@@ -18,7 +18,7 @@ from eegedge.runtime.graph.limits import NotCovered
 from eegedge.runtime.native import engine_of
 from eegedge.signal.quality import QUALITIES
 
-WEB_VERSION, CHECKED_DECISIONS, OLDEST_NODE = 1, 5, 18
+WEB_VERSION, OLDEST_NODE = 1, 18
 TEMPLATES = Path(__file__).with_name("web_templates")
 CHECK = """
 import { readFileSync } from "node:fs";
@@ -69,9 +69,8 @@ def write_web(job: Job, stage: Path) -> dict[str, dict[str, Any]]:
         shutil.copyfile(path, folder / path.name)
     (folder / "model.bin").write_bytes(packed)
     (folder / "model.json").write_text(json.dumps(description), encoding="ascii")
-    signal = job.signal(card.window + (CHECKED_DECISIONS - 1) * card.default_hop)
+    signal, expected = job.stream_check(card.default_hop)
     where, answers = _answers(folder, job, signal)
-    expected = np.array([decision.probabilities for decision in job.decisions(signal, card.default_hop)])
     difference = answers and parity.require_parity("the web export", float(np.abs(answers - expected).max()))
     size = sum(path.stat().st_size for path in folder.iterdir())
     return {"web": {"bytes": size, "difference": difference, "checked_in": where}}

@@ -101,7 +101,7 @@ def _scores(model: Any) -> Any:
     )
     if len(model.graph.output) > 1:
         log.warning("The model has %d outputs; taking %s.", len(model.graph.output), chosen.name)
-    for value in [value for value in model.graph.output if value is not chosen and value.name != chosen.name]:
+    for value in [value for value in model.graph.output if value.name != chosen.name]:
         model.graph.output.remove(value)
     return model
 

@@ -7,6 +7,7 @@ import numpy as np
 # An axis a letter: batch, channels, time, and 1 for an extra axis of that size. The usual ones come first.
 LAYOUTS = ("bct", "b1ct", "bct1", "bc1t", "btc", "b1tc", "btc1", "bt1c")
 ORDERS = ("channels-first", "time-first")
+SMALLEST_PROBABILITY = 1e-30  # the floor before a logarithm
 OUTPUTS = ("logits", "probabilities", "log-probabilities")
 
 

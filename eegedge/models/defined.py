@@ -19,7 +19,7 @@ from torch import nn
 
 from eegedge.errors import EegEdgeError, UsageError, first_line, require
 from eegedge.models.base import Network, Shape
-from eegedge.models.conventions import LAYOUTS, arranged, order_of, output_kind
+from eegedge.models.conventions import LAYOUTS, SMALLEST_PROBABILITY, arranged, order_of, output_kind
 
 ARGUMENT_NAMES = {
     "channels": "nchans chans channels nchannels numchannels inchans inchannels nch numelectrodes",
@@ -27,7 +27,6 @@ ARGUMENT_NAMES = {
     "classes": "noutputs classes nclasses numclasses nbclasses classesnum nclass",
     "sfreq": "sfreq fs samplingrate samplerate",
 }
-SMALLEST_PROBABILITY = 1e-30
 
 
 def is_definition(name: str) -> bool:

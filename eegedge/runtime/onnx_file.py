@@ -68,9 +68,9 @@ class OnnxFile:
     def _damaged(self, error: Exception) -> EegEdgeError:
         return EegEdgeError(f"{self.path} is damaged or not ONNX ({first_line(error)}); export it again")
 
-    def compiled(self, frugal: bool = False) -> Compiled:
+    def compiled(self) -> Compiled:
         """From the graph's own nodes, so the engine cannot disagree with ONNX Runtime about what it says."""
-        return compile_graph(self.content, len(self.card.channels), self.card.window, frugal)
+        return compile_graph(self.content, len(self.card.channels), self.card.window)
 
     def layers(self) -> list[Layer]:
         try:

@@ -11,13 +11,12 @@ from eegedge.runtime.graph.constants import evaluate, shape_of
 from eegedge.runtime.graph.layout import LAYOUT
 from eegedge.runtime.graph.limits import MOST_VALUES_IN_ALL, NotCovered, check_size
 from eegedge.runtime.graph.nodes import Linear, Node, in_order, sample_steps
-from eegedge.runtime.graph.onnx_graph import OnnxGraph, Operation, read_graph, read_tensor, taken_branches
+from eegedge.runtime.graph.onnx_graph import OnnxGraph, Operation, read_graph, read_tensors, taken_branches
 from eegedge.runtime.graph.operators import OPERATORS
 from eegedge.runtime.graph.operators.attention import with_attention
 from eegedge.runtime.graph.passes import optimised
 from eegedge.runtime.graph.remainder import remainder
 from eegedge.runtime.graph.views import ZERO, Timeline, View, ordered, timeline
-from eegedge.runtime.protobuf import Message
 
 OLDEST_OPSET, NEWEST_OPSET = 7, 24
 # Whether a graph is valid is for ONNX Runtime to say, so a setting that makes no sense only ends our part.
@@ -119,7 +118,7 @@ def _compile(content: bytes, channels: int, window: int, frugal: bool, attends: 
     if not OLDEST_OPSET <= graph.opset <= NEWEST_OPSET:
         raise NotCovered(f"it is of operator set {graph.opset}")
     check_size((channels, window))
-    tensors = {name: read_tensor(Message(encoded)) for name, encoded in graph.tensors.items()}
+    tensors = read_tensors(graph.tensors)
     known: dict[str, Any] = {name: values for name, values in tensors.items() if values is not None}
     rows = np.arange(channels).reshape((1, -1, 1) if graph.has_batch else (-1, 1))
     known[graph.input] = Timeline(Node((), channels, window), rows.ndim - 1, rows).view()

@@ -98,7 +98,7 @@ def evaluate(kind: str, inputs: Others, settings: Settings) -> Any:
         return LAYOUT[kind](inputs[0], inputs[1:], settings, 0)
     if kind in BY_ELEMENT:
         check_size(np.broadcast_shapes(*(value.shape for value in inputs)))
-        return BY_ELEMENT[kind](*(np.broadcast_to(value, value.shape) for value in inputs))
+        return BY_ELEMENT[kind](*inputs)
     if kind in REDUCTIONS:
         axes, keeps = reduced_axes(inputs[0].ndim, inputs[1:], settings), bool(settings.get("keepdims", 1))
         return REDUCTIONS[kind](inputs[0], axis=axes, keepdims=keeps).astype(inputs[0].dtype)

@@ -66,6 +66,10 @@ def read_tensor(tensor: Message) -> np.ndarray | None:
     return values.reshape([size if size >= 0 else 0 for size in tensor.integers(1)])
 
 
+def read_tensors(stored: dict[str, memoryview]) -> dict[str, np.ndarray | None]:
+    return {name: read_tensor(Message(encoded)) for name, encoded in stored.items()}
+
+
 def _branch(graph: Message, depth: int) -> Branch:
     if depth > DEEPEST or len(graph.blobs(1)) > MOST_OPERATIONS:
         raise NotCovered("it is too large")
@@ -114,7 +118,7 @@ def taken_branches(operations: list[Operation], known: dict[str, Any]) -> Iterat
             yield operation
             continue
         branch = operation.attributes["then_branch" if condition.item() else "else_branch"]
-        tensors = {name: read_tensor(Message(encoded)) for name, encoded in branch.tensors.items()}
+        tensors = read_tensors(branch.tensors)
         made = [*tensors, *(name for inner in branch.operations for name in inner.outputs)]
         if any(name in known for name in made) or any(values is None for values in tensors.values()):
             yield operation
