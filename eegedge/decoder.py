@@ -99,7 +99,8 @@ class Decoder(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
+        tags.input_tags.two_d_array = False
+        tags.input_tags.three_d_array = True
         tags.input_tags.allow_nan = True
         return tags
 
@@ -125,19 +126,23 @@ class Decoder(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         trials = replace(trials, labels=indices, classes=_class_names(classes))
         options |= {"sfreq": None, "unit": "uV", "channels": None if names_rows else picks or None}
         self._finished, settings = train_in_memory([trials], options)
-        self._settings, self._layout = settings.as_dict(), trials.take(np.arange(0))
+        self._settings = settings.as_dict()
+        self._layout = trials.take(np.arange(0))
         self.classes_, self.card_ = classes, self._finished.model.card
         return self
 
     def predict_proba(self, X: Any, groups: Any = None) -> np.ndarray:
         """An aligned model takes the trials in their order, and starts afresh with each of the `groups`."""
         check_is_fitted(self)
-        (card, graph, weights), layout = self._finished.model, self._layout
+        card, graph, weights = self._finished.model
+        layout = self._layout
         trials = _trials_of(X, groups, layout.sfreq, layout.channels, self.unit)
         trials = replace(
-            trials, labels=np.zeros(len(trials), int), classes=card.classes,
+            trials,
+            labels=np.zeros(len(trials), int),
+            classes=card.classes,
             cue_offset=trials.cue_offset if _are_epochs(X) else layout.cue_offset,
-        )  # fmt: skip
+        )
         spec = replace(card.input_spec(), events={}, trained_on=())
         windows = load_trials([trials], spec, ReadOptions(unit="uV"))[0].data
         forward = onnx_forward(graph, card) if graph else torch_forward(network_of(card, weights or {})[0])
@@ -165,13 +170,16 @@ class Decoder(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             stored = StoredModel(card, None, weights)
         else:
             stored = StoredModel((onnx := OnnxFile(file)).card, onnx.content, None)
-        card, electrodes = stored.card, electrodes_of(stored.card.channels)[0]
+        card = stored.card
+        electrodes = electrodes_of(stored.card.channels)[0]
         decoder = cls(sfreq=card.sfreq, channels=electrodes)
-        decoder._finished, decoder._settings = Finished(stored), {}
+        decoder._finished = Finished(stored)
+        decoder._settings = {}
         decoder._layout = Trials.of(
             np.empty((0, len(electrodes), 0)), np.empty(0), card.sfreq, electrodes, ()
         )
-        decoder.classes_, decoder.card_ = np.array(card.classes), card
+        decoder.classes_ = np.array(card.classes)
+        decoder.card_ = card
         return decoder
 
 

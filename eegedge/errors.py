@@ -57,7 +57,8 @@ def require(module: str) -> Any:
     try:
         return import_module(module)
     except ModuleNotFoundError as error:
-        package, absent = module.partition(".")[0], (error.name or module).partition(".")[0]
+        package = module.partition(".")[0]
+        absent = (error.name or module).partition(".")[0]
         if absent in EXTRA_OF_PACKAGE:
             raise missing_extra(absent) from error
         raise EegEdgeError(

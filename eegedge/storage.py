@@ -17,8 +17,10 @@ def _is_running(process: int) -> bool:
     if sys.platform == "win32":  # where a signal would end it
         import ctypes
 
-        access_denied, still_active = 5, 259
-        kernel, status = ctypes.windll.kernel32, ctypes.c_ulong()
+        access_denied = 5
+        still_active = 259
+        kernel = ctypes.windll.kernel32
+        status = ctypes.c_ulong()
         handle = kernel.OpenProcess(0x1000, False, process)  # to query, no more
         if not handle:
             return ctypes.GetLastError() == access_denied  # it is another user's
@@ -86,7 +88,8 @@ def is_occupied(path: Path) -> bool:
 
 def unused_path(path: Path) -> Path:
     """`path`, or the first of name-2, name-3, ... that is free."""
-    candidate, number = path, 1
+    candidate = path
+    number = 1
     while candidate.exists():
         number += 1
         candidate = path.with_name(f"{path.stem}-{number}{path.suffix}")

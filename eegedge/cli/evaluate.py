@@ -123,11 +123,13 @@ def _print_accuracy(report: dict[str, Any]) -> None:
         )
 
     def share_right(key: str) -> str:
-        every, passed = report[key], report[f"{key}_not_withheld"]
+        every = report[key]
+        passed = report[f"{key}_not_withheld"]
         return "" if passed in (None, every) else f"; {passed:.1%} without the withheld ones"
 
     chance = f"; chance {report['chance']:.1%}" * (report["chance"] < 1)  # one task class has no such level
-    switch, windows = report["switch"], report["window_accuracy"]
+    switch = report["switch"]
+    windows = report["window_accuracy"]
     lines = [
         (
             f"Accuracy at {report['trained_at_seconds']:.3g} s",

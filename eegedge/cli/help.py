@@ -7,7 +7,8 @@ from typing import Any
 
 from typer.core import TyperCommand
 
-WIDTH, FLAG_WIDTH = 80, 25
+WIDTH = 80
+FLAG_WIDTH = 25
 
 
 def _rows(records: list[tuple[str, str]]) -> list[str]:

@@ -59,9 +59,15 @@ def command(
     from eegedge.importing.checkpoint import import_checkpoint
 
     run = import_checkpoint(
-        checkpoint, definition=definition, arguments=_arguments(arguments), activation=activation,
-        elu_alpha=elu_alpha, padding=padding, pools=numbers_in(pools, int), **stated,
-    )  # fmt: skip
+        checkpoint,
+        definition=definition,
+        arguments=_arguments(arguments),
+        activation=activation,
+        elu_alpha=elu_alpha,
+        padding=padding,
+        pools=numbers_in(pools, int),
+        **stated,
+    )
     if as_json:
         print_json(run.metrics | {"run": str(run.path)})
         return

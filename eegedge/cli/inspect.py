@@ -28,7 +28,8 @@ def command(
     from eegedge.runtime.model.model_files import is_model, read_card
 
     if is_model(file):
-        card, runs = read_card(file), _where_it_runs(file)
+        card = read_card(file)
+        runs = _where_it_runs(file)
         print_json(json.loads(card.to_json()) | {"runs": runs}) if as_json else _print_card(card, runs)
         return
     if file.is_dir():
@@ -76,17 +77,22 @@ def _print_recording(found: dict[str, Any]) -> None:
     trials = (
         f", as {found['trials']} trials of {found['samples'] // found['trials']}" if found["trials"] else ""
     )
-    print_table([
-        ("Format", found["format"]),
-        ("Channels", f"{len(found['channels'])}: {listing(found['channels'])}"),
-        ("Left out", listing(found["left_out"], 12)),
-        ("Rate", f"{found['sfreq']:g} Hz"),
-        ("Length", f"{found['seconds']:.1f} s, {found['samples']} samples{trials}"),
-        ("Events", listing((f"{label[:60]} ({count})" for label, count in groups.items()), 20)),
-        ("Gaps", listing((f"at {gap / found['sfreq']:.2f} s" for gap in found["gaps"]), 12)),
-        ("Missing values", found["missing_values"]),
-        ("Bad channels", listing(f"{name} ({verdict})" for name, verdict in found["bad_channels"].items())),
-    ])  # fmt: skip
+    print_table(
+        [
+            ("Format", found["format"]),
+            ("Channels", f"{len(found['channels'])}: {listing(found['channels'])}"),
+            ("Left out", listing(found["left_out"], 12)),
+            ("Rate", f"{found['sfreq']:g} Hz"),
+            ("Length", f"{found['seconds']:.1f} s, {found['samples']} samples{trials}"),
+            ("Events", listing((f"{label[:60]} ({count})" for label, count in groups.items()), 20)),
+            ("Gaps", listing((f"at {gap / found['sfreq']:.2f} s" for gap in found["gaps"]), 12)),
+            ("Missing values", found["missing_values"]),
+            (
+                "Bad channels",
+                listing(f"{name} ({verdict})" for name, verdict in found["bad_channels"].items()),
+            ),
+        ]
+    )
     repeated = [marker for marker, count in groups.items() if count > 1]
     if 0 < len(repeated) <= 20 and not found["trials"]:
         say(f"To train, keep those that start a trial: --events {quoted(events_option(repeated))}")
@@ -104,11 +110,13 @@ def _print_card(card: Any, runs: str | None) -> None:
         )
         for part, figures in card.accuracy.items()
     ]
-    print_table([
-        *card_rows(card),
-        ("Runs", runs or "in PyTorch, until it is exported to ONNX"),
-        *scores,
-        ("Chosen by", card.selection),
-        ("Card version", card.format_version),
-        ("Notes", card.notes or "none"),
-    ])  # fmt: skip
+    print_table(
+        [
+            *card_rows(card),
+            ("Runs", runs or "in PyTorch, until it is exported to ONNX"),
+            *scores,
+            ("Chosen by", card.selection),
+            ("Card version", card.format_version),
+            ("Notes", card.notes or "none"),
+        ]
+    )

@@ -87,9 +87,12 @@ def _with_finite_numbers(command: Callable[..., None]) -> Callable[..., None]:
 def build_app(only: str | None = None) -> typer.Typer:
     """With `only`, the other commands are not even imported, which shortens start-up."""
     app = typer.Typer(
-        add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"]},
-    )  # fmt: skip
+    )
     app.callback()(_root)
     for name in [only] if only in COMMANDS else COMMANDS:
         module = import_module(f"eegedge.cli.{'import_' if name == 'import' else name}")
@@ -104,7 +107,8 @@ def main() -> None:
     if "OMP_WAIT_POLICY" not in os.environ:
         os.environ.setdefault("GOMP_SPINCOUNT", "5000")
     logger = logging.getLogger("eegedge")
-    logger.handlers, logger.propagate = [_NotesOnStderr()], False
+    logger.handlers = [_NotesOnStderr()]
+    logger.propagate = False
     logger.setLevel(logging.INFO)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

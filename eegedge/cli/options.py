@@ -20,12 +20,14 @@ Plot = Annotated[
 
 def as_flag(option: flags.Option) -> inspect.Parameter | None:
     """Its value is None unless it is given, so the default stays the library's."""
-    declared, default = option.flag, option.default
+    declared = option.flag
+    default = option.default
     if declared.python_only:
         return None
     types = set(get_args(option.annotation) or [option.annotation]) - {type(None)}
     kind: Any = types.pop() if len(types) == 1 and types <= {bool, int, float} else str
-    name, text = "--" + (declared.spelling or option.name).replace("_", "-"), declared.help
+    name = "--" + (declared.spelling or option.name).replace("_", "-")
+    text = declared.help
     if kind is bool:
         name += "" if default is False and declared.shows_default else f"/--no-{name[2:]}"
     elif declared.shows_default and default and "[default" not in text:

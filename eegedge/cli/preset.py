@@ -37,7 +37,8 @@ def command(
     """
     from eegedge.presets.streaming import layout_for
 
-    chosen, sfreq = presets.preset_named(name, hz), live.reading.sfreq
+    chosen = presets.preset_named(name, hz)
+    sfreq = live.reading.sfreq
     picks = list(live.reading.channels or ())
     if source:
         picks, sfreq = layout_for(chosen, source, live, picks)

@@ -54,7 +54,8 @@ def command(
         raise UsageError("record needs a live source; to try it without a headset, use --source demo")
     rest = 15 * pause_seconds if rest_seconds is None else rest_seconds
     cues = recorder.Protocol(names_in(classes), trials, cue_seconds, pause_seconds, seed, rest)
-    path, picks = recording_files(out or recorder.next_session_path())[0], options.reading.channels
+    path = recording_files(out or recorder.next_session_path())[0]
+    picks = options.reading.channels
     pace = parse_speed(speed or ("1" if sys.stdout.isatty() else "max"))
     demo = SimulatedHeadset(cues.classes, pace, seed) if source == "demo" else None
     with closing(demo or open_live(source, options)) as live:

@@ -89,7 +89,8 @@ def command(
     pace = parse_speed(speed or ("1" if sys.stdout.isatty() or sending.monitor else "max"))
     plan = replace(plan, source=source or named_source or DEMO, speed=pace)
     with open_stream(model_or_preset(model), deciding, plan) as lines:
-        card, name = lines.classifier.card, source_title(plan.source)
+        card = lines.classifier.card
+        name = source_title(plan.source)
         introduce(lines.classifier, name, lines.rules, plan.options.need_markers)
         if sys.stdout.isatty() and not as_json:
             from eegedge.live.outputs.terminal import TerminalView

@@ -66,9 +66,16 @@ def command(
     with progress_bar("run") as update:
         try:
             result = sweep(
-                study, data, test, out=out, changes=changes, seeds=list(range(seeds or 0)), jobs=jobs,
-                scheduler=scheduler, on_progress=lambda done, total: update(name, done, total, ""),
-            )  # fmt: skip
+                study,
+                data,
+                test,
+                out=out,
+                changes=changes,
+                seeds=list(range(seeds or 0)),
+                jobs=jobs,
+                scheduler=scheduler,
+                on_progress=lambda done, total: update(name, done, total, ""),
+            )
         except KeyboardInterrupt:
             raise EegEdgeError(
                 "interrupted; the finished runs are kept, and the same command goes on"

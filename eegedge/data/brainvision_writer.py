@@ -51,11 +51,13 @@ def _field(text: str) -> str:
 class BrainVisionWriter:
     def __init__(self, path: Path, channels: Sequence[str], sfreq: float, comment: str = "") -> None:
         self.path, markers, data = recording_files(path)
-        self.samples, self._frame_bytes = 0, 4 * len(channels)
+        self.samples = 0
+        self._frame_bytes = 4 * len(channels)
         self._marks: list[tuple[str, Event]] = []
         self.path.parent.mkdir(parents=True, exist_ok=True)
         # Unbuffered: what is written survives a kill.
-        self._data, self._markers = data.open("xb", buffering=0), markers.open("xb", buffering=0)
+        self._data = data.open("xb", buffering=0)
+        self._markers = markers.open("xb", buffering=0)
         common = f"\n[Common Infos]\nCodepage=UTF-8\nDataFile={data.name}\n"
         self._marker_head = f"Brain Vision Data Exchange Marker File, Version 1.0\n{common}\n[Marker Infos]\n"
         self._markers.write(self._marker_head.encode())

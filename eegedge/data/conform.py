@@ -29,7 +29,8 @@ class Conformer:
 
     def __init__(self, montage: Montage, source: float, target: float) -> None:
         _check_rates(source, target)
-        self._montage, self._rates = montage, (source, target)
+        self._montage = montage
+        self._rates = (source, target)
         self._resampler = None if same_rate(source, target) else self._new_resampler()
         self.delay = self._resampler.delay if self._resampler else 0.0
         self._consumed = self._produced = 0
@@ -53,7 +54,8 @@ class Conformer:
         output = self._resampler(data)
         self._consumed += data.shape[1]
         self._produced += output.shape[1]
-        (source_start, target_start), ratio = self._segment_start, self._rates[1] / self._rates[0]
+        source_start, target_start = self._segment_start
+        ratio = self._rates[1] / self._rates[0]
         events = tuple(
             Event(target_start + round((sample - source_start) * ratio), label, round(duration * ratio))
             for sample, label, duration in block.events

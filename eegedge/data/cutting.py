@@ -44,7 +44,8 @@ def events_as_classes(recording: Recording) -> dict[str, str]:
 
 def filter_recording(recording: Recording, sections: Preprocessing | Sections) -> Recording:
     """Filter each stretch between gaps from its start, exactly as a replay does."""
-    preprocessor, parts = Preprocessor(sections), []
+    preprocessor = Preprocessor(sections)
+    parts = []
     for start, stop in recording.segments:
         preprocessor.reset()
         parts.append(preprocessor(recording.data[:, start:stop]))
@@ -107,7 +108,8 @@ def cut_trials(
     length = recording.data.shape[1]
     missing = np.flatnonzero(np.isnan(recording.data).any(axis=0))
     edges = np.unique(np.concatenate([[0, length], recording.gaps, missing, missing + 1])).astype(int)
-    kept, data = [], []
+    kept = []
+    data = []
     for start, name, block in sorted(starts):
         after = int(np.searchsorted(edges, start, side="right"))
         if 0 < after < len(edges) and start + window <= edges[after]:

@@ -118,7 +118,8 @@ def window_start(length: int, spec: InputSpec, cue_offset: float | None = None) 
 
 
 def _check_length(trials: Trials, spec: InputSpec, source_rate: float) -> None:
-    length, stated = trials.data.shape[2], trials.cue_offset
+    length = trials.data.shape[2]
+    stated = trials.cue_offset
     if length == spec.window and stated is not None and abs(stated * spec.sfreq - spec.offset) > 1:
         log.warning(
             "These trials begin %g s after the cue, and the model's window %g s after it.",
@@ -159,10 +160,18 @@ def trials_of(
     if isinstance(opened, Recording):
         subject = subject_of(name)
         trials = cut_trials(
-            filter_recording(opened, spec.preprocessing), spec.events, spec.offset, spec.window,
-            margin=margin, rest=spec.rest, classes=spec.classes, subject=subject, session=name,
-            whole_blocks=not spec.legacy, all_rest=all_rest,
-        )  # fmt: skip
+            filter_recording(opened, spec.preprocessing),
+            spec.events,
+            spec.offset,
+            spec.window,
+            margin=margin,
+            rest=spec.rest,
+            classes=spec.classes,
+            subject=subject,
+            session=name,
+            whole_blocks=not spec.legacy,
+            all_rest=all_rest,
+        )
         return trials, margin
     if (opened.labels < 0).any():
         raise EegEdgeError(f"{name} holds trials without labels; store them under the key label or y")

@@ -44,9 +44,11 @@ def event_map(value: Any) -> dict[str, str]:
 
 # Training, evaluation, import and streaming all have these options.
 events_flag = partial(
-    flag, "The events that start trials, and their classes. Patterns like *left* work too.",
-    "T1=left,T2=right", parse=event_map,
-)  # fmt: skip
+    flag,
+    "The events that start trials, and their classes. Patterns like *left* work too.",
+    "T1=left,T2=right",
+    parse=event_map,
+)
 offset_flag = partial(flag, "Seconds from the cue to the window.", "S")
 
 

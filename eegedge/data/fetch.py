@@ -68,7 +68,8 @@ def _graz(data_set: DataSet, subject: int) -> Iterator[Session]:
     for number, (session, runs) in enumerate(source.get_data([subject])[subject].items(), 1):
         parts = []
         for recording in map(read_recording, runs.values()):
-            delay, length = round(cue * recording.sfreq), round((end - cue) * recording.sfreq)
+            delay = round(cue * recording.sfreq)
+            length = round((end - cue) * recording.sfreq)
             parts.append(
                 (
                     recording,
@@ -122,7 +123,8 @@ def fetch(
 ) -> Path:
     """Returns the folder: `out`, or ./data. Files that are already there are kept."""
     check_choice("data set", name, DATA_SETS)
-    data_set, folder = DATA_SETS[name], out or Path("data")
+    data_set = DATA_SETS[name]
+    folder = out or Path("data")
     if not subjects or not all(1 <= subject <= data_set.subjects for subject in subjects):
         raise UsageError(f"{name} has the subjects 1 to {data_set.subjects}")
     if mirror and not data_set.runs:
@@ -132,7 +134,8 @@ def fetch(
         for stem, runs in _download(name, subject, mirror):
             if (folder / f"{stem}.vhdr").exists():
                 continue
-            channels, sfreq = [channel.rstrip(".") for channel in runs[0][0].channels], runs[0][0].sfreq
+            channels = [channel.rstrip(".") for channel in runs[0][0].channels]
+            sfreq = runs[0][0].sfreq
             with (
                 staged_entries(folder) as stage,
                 BrainVisionWriter(stage / stem, channels, sfreq, data_set.credit) as writer,

@@ -19,7 +19,8 @@ from eegedge.plotting import figure
 from eegedge.signal.quality import survey_channels
 from eegedge.text import printable
 
-PLOTTED_SECONDS, PLOTTED_CHANNELS = 10, 32
+PLOTTED_SECONDS = 10
+PLOTTED_CHANNELS = 32
 
 
 def summarise(recording: Recording) -> dict[str, Any]:
@@ -49,7 +50,8 @@ def summarise(recording: Recording) -> dict[str, Any]:
 
 def summarise_folder(folder: Path, **reading: Any) -> list[dict[str, Any]]:
     """Each file that `train` would take, with its role. One that cannot be read has an `error`."""
-    found, options = [], build(ReadOptions, reading)
+    found = []
+    options = build(ReadOptions, reading)
     for role, sources in zip(("train", "test"), split_sources(folder, options), strict=True):
         for source in sources:
             entry = {"file": Path(source).name, "role": role}

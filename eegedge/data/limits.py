@@ -13,7 +13,8 @@ MAX_UNPACKED_BYTES = 8 << 30
 MAX_PACKING_RATIO = 500  # EEG packs 2 to 20 times; checked above SMALL_ARCHIVE
 SMALL_ARCHIVE = 16 << 20
 MAX_VALUES_IN_MEMORY = 1 << 29  # 4 GB of float64
-LOWEST_RATE, HIGHEST_RATE = 1.0, 100_000.0
+LOWEST_RATE = 1.0
+HIGHEST_RATE = 100_000.0
 
 
 def check_channel_count(count: int) -> None:

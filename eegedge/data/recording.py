@@ -59,7 +59,9 @@ class SignalStream:
     def load(self) -> "Recording":
         check_value_count((self.length or 0) * len(self.channels))
         events: list[Event] = []
-        parts, gaps, length = [], [], 0
+        parts = []
+        gaps = []
+        length = 0
         for block in self.blocks:
             if block.after_gap and length:
                 gaps.append(length)

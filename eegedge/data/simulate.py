@@ -14,10 +14,12 @@ from eegedge.data.recording import Block, Event, Recording, SignalStream
 SFREQ = 250.0
 CHANNELS = ("C3", "C4")
 CLASSES = ("left", "right")
-IMAGERY_SECONDS, PERIOD_SECONDS = 4.0, 8.0
+IMAGERY_SECONDS = 4.0
+PERIOD_SECONDS = 8.0
 CUE_SECONDS = 2.0  # into each period
 ACTIONS = ("both", "left", "right", "jaw", "blink")
-LONG_BLINK, FLICKER = "long-blink", re.compile(r"(\d+(?:\.\d+)?) ?hz")
+LONG_BLINK = "long-blink"
+FLICKER = re.compile(r"(\d+(?:\.\d+)?) ?hz")
 PAUSE_SECONDS = (6.0, 9.0)
 BLINKS_A_SECOND = 0.15
 
@@ -30,11 +32,13 @@ def _shaped_noise(rng: np.random.Generator, gains: np.ndarray, length: int) -> n
 def _parts(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, float, np.ndarray]:
     """One period's background, rhythms, depth of a drop in the rhythms, and blinks."""
     length = round(PERIOD_SECONDS * SFREQ)
-    time, hertz = np.arange(length) / SFREQ, np.fft.rfftfreq(length, 1 / SFREQ)
+    time = np.arange(length) / SFREQ
+    hertz = np.fft.rfftfreq(length, 1 / SFREQ)
     background = 2.2 * _shaped_noise(rng, np.maximum(hertz, 1) ** -0.5, length)
     mu = 2.4 * _shaped_noise(rng, np.exp(-0.5 * ((hertz - 11) / 1.0) ** 2), length)
     beta = 1.1 * _shaped_noise(rng, np.exp(-0.5 * ((hertz - 22) / 2.5) ** 2), length)
-    depth, blinks = rng.uniform(0.45, 0.8), np.zeros(length)
+    depth = rng.uniform(0.45, 0.8)
+    blinks = np.zeros(length)
     for moment in rng.uniform(0.5, PERIOD_SECONDS - 0.5, rng.poisson(BLINKS_A_SECOND * PERIOD_SECONDS)):
         blinks += rng.uniform(8, 16) * np.exp(-0.5 * ((time - moment) / 0.08) ** 2)
     # The background ends where it began, so periods join without a step.
@@ -71,8 +75,11 @@ class SimulatedPerson:
 
     def __init__(self, seed: int) -> None:
         self.action: str | None = None
-        self._rng, self._efforts, self._taken = np.random.default_rng(seed), dict.fromkeys(ACTIONS, 0.0), 0
-        self._ahead, self._depth = np.empty((3, len(CHANNELS), 0)), 0.0
+        self._rng = np.random.default_rng(seed)
+        self._efforts = dict.fromkeys(ACTIONS, 0.0)
+        self._taken = 0
+        self._ahead = np.empty((3, len(CHANNELS), 0))
+        self._depth = 0.0
         self._doing: tuple[str | None, float] = (None, 0.0)
 
     def _eyes(self, time: np.ndarray) -> np.ndarray:
@@ -91,13 +98,16 @@ class SimulatedPerson:
             background, rhythms, self._depth, blinks = _parts(self._rng)
             period = np.broadcast_arrays(background, rhythms, blinks)
             self._ahead = np.concatenate([self._ahead, period], axis=2)
-        (background, rhythms, blinks), self._ahead = self._ahead[:, :, :count], self._ahead[:, :, count:]
+        background, rhythms, blinks = self._ahead[:, :, :count]
+        self._ahead = self._ahead[:, :, count:]
         other = background if self.action == LONG_BLINK else background + blinks  # shut eyes do not blink
-        ramp, effort = np.arange(1, count + 1) / (0.5 * SFREQ), {}
+        ramp = np.arange(1, count + 1) / (0.5 * SFREQ)
+        effort = {}
         for action, level in self._efforts.items():
             effort[action] = np.clip(level + (ramp if action == self.action else -ramp), 0, 1)
             self._efforts[action] = effort[action][-1]
-        time, self._taken = (self._taken + np.arange(count)) / SFREQ, self._taken + count
+        time = (self._taken + np.arange(count)) / SFREQ
+        self._taken = self._taken + count
         drops = np.maximum(effort["both"], [effort["right"], effort["left"]])
         blinking = 60 * effort["blink"] * np.exp(-0.5 * ((time % 0.5 - 0.25) / 0.08) ** 2)
         muscle = 12 * effort["jaw"] * self._rng.standard_normal(other.shape)
@@ -105,8 +115,11 @@ class SimulatedPerson:
 
 
 def _obeying(seed: int, actions: dict[str, str], noise_seed: int) -> Iterator[Block]:
-    person, rng, classes = SimulatedPerson(noise_seed), np.random.default_rng(seed), list(actions)
-    length, start = round(IMAGERY_SECONDS * SFREQ), 0
+    person = SimulatedPerson(noise_seed)
+    rng = np.random.default_rng(seed)
+    classes = list(actions)
+    length = round(IMAGERY_SECONDS * SFREQ)
+    start = 0
     while True:
         for index in rng.permutation(len(classes)):
             person.action = None
@@ -118,7 +131,8 @@ def _obeying(seed: int, actions: dict[str, str], noise_seed: int) -> Iterator[Bl
 
 
 def _blocks(seed: int) -> Iterator[Block]:
-    rng, start = np.random.default_rng(seed), 0
+    rng = np.random.default_rng(seed)
+    start = 0
     while True:
         for label in rng.permutation(2 * list(range(len(CLASSES)))):
             data = _period(rng, int(label))

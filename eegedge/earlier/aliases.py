@@ -104,7 +104,8 @@ class _KeepingLoader(SourceFileLoader):
     def exec_module(self, module: ModuleType) -> None:
         super().exec_module(module)
         path = module.__name__.removeprefix("eegedge.")
-        vars(module)["__getattr__"], renamed = names_that_left(module.__name__), _renamed_in(path)
+        vars(module)["__getattr__"] = names_that_left(module.__name__)
+        renamed = _renamed_in(path)
         _keep_arguments(module, renamed)
         for kind in list(vars(module).values()):
             if isinstance(kind, type) and kind.__module__ == module.__name__:

@@ -18,7 +18,9 @@ RULES = ("smoothing", "threshold", "dwell", "refractory", "release", "repeat")
 
 
 READING = ("sfreq", "unit", "stream", "label_column", "counter", "events_file", "encoding")
-Number, Count, Text = float | None, int | None, str | None
+Number = float | None
+Count = int | None
+Text = str | None
 
 # An annotation for each option, such as `LabelColumn`.
 for _name, _option in flags.Options(StreamPlan, DecisionOptions, CueOptions).by_name.items():

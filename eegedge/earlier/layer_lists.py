@@ -88,7 +88,8 @@ def read_chain(graph: Message) -> list[Layer]:
     layers: list[Layer] = []
     current = "eeg"
     for node in nodes:
-        operation, inputs = node.text(4), node.texts(1)
+        operation = node.text(4)
+        inputs = node.texts(1)
         attributes = {a.text(1): a.integers(8) or a.integers(3) or a.floats(2) for a in node.messages(5)}
         if inputs[0] != current or not set(attributes) <= KNOWN_ATTRIBUTES[operation]:
             raise NotCovered(f"a {operation} node branches off, or has settings that the engine lacks")
@@ -103,7 +104,8 @@ def read_chain(graph: Message) -> list[Layer]:
 
 
 def _read_tensor(tensor: Message) -> np.ndarray:
-    shape, kind = tensor.integers(1), tensor.integers(2)[0]
+    shape = tensor.integers(1)
+    kind = tensor.integers(2)[0]
     if kind not in TENSOR_TYPES or not tensor.blobs(9):
         raise NotCovered("its weights are not plain float32")
     values = np.frombuffer(tensor.blobs(9)[0], TENSOR_TYPES[kind])
@@ -128,10 +130,12 @@ def _append_layer(
             top, left, bottom, right = attributes.get("pads", [0, 0, 0, 0])
             if top or bottom or left != right or weight.ndim != 4 or weight.shape[2] != 1:
                 raise NotCovered("a convolution has uneven padding or several rows")
-            stride, groups = _along_time(attributes, "strides", [1, 1]), attributes.get("group", [1])[0]
+            stride = _along_time(attributes, "strides", [1, 1])
+            groups = attributes.get("group", [1])[0]
             layers.append(Conv(weight[:, :, 0], bias, stride, int(left), int(groups)))
         case "AveragePool" | "MaxPool":
-            size, stride = _along_time(attributes, "kernel_shape"), _along_time(attributes, "strides", [1, 1])
+            size = _along_time(attributes, "kernel_shape")
+            stride = _along_time(attributes, "strides", [1, 1])
             layers.append(Pool(operation == "MaxPool", size, stride))
         case "Gemm":
             if attributes.get("transB") != [1]:

@@ -46,8 +46,10 @@ def _torch_rows(files: dict[str, Path], card: Card) -> dict[str, _Whole | str]:
     if script := files.get(model_files.TORCHSCRIPT):
         rows["TorchScript"] = _Whole(torch_forward(load_torchscript(script)), script.stat().st_size)
     if weights := files.get(model_files.WEIGHTS):
-        network, size = load_network(weights)[0], weights.stat().st_size
-        rows["PyTorch CPU"], rows["PyTorch CUDA"] = _Whole(torch_forward(network), size), "no CUDA device"
+        network = load_network(weights)[0]
+        size = weights.stat().st_size
+        rows["PyTorch CPU"] = _Whole(torch_forward(network), size)
+        rows["PyTorch CUDA"] = "no CUDA device"
         if torch.cuda.is_available():
             rows["PyTorch CUDA"] = _Whole(torch_forward(copy.deepcopy(network).cuda(), "cuda"), size)
         try:
@@ -80,7 +82,8 @@ def _onnx_rows(files: dict[str, Path], card: Card) -> dict[str, _Whole | str]:
 
 def pusher(classifier: StreamClassifier, signal: np.ndarray) -> Callable[[], Any]:
     """A call that pushes the next hop of `signal`, round and round, and so makes one decision."""
-    hop, push = classifier.hop, classifier.push
+    hop = classifier.hop
+    push = classifier.push
     looped = np.tile(signal, -(-(classifier.window + hop) // signal.shape[1]))
     push(looped[:, : classifier.window])
     chunks = cycle([looped[:, at : at + hop].copy() for at in range(0, looped.shape[1] - hop + 1, hop)])
@@ -93,7 +96,8 @@ def bench_files(
     """`files` are those of the model at `path`, by their names in a bundle."""
     card = model_files.read_card(path)
     windows = probe_windows(path, card)
-    signal, window = np.concatenate(windows, axis=1), windows[:1]
+    signal = np.concatenate(windows, axis=1)
+    window = windows[:1]
     calls: dict[str, Callable[[], Any]] = {}
     if model_files.ONNX in files:
         card = model_files.read_card(files[model_files.ONNX])
@@ -130,8 +134,12 @@ def bench_files(
             "paced": timing.paced(calls[name], hop / card.sfreq, paced_seconds) if paced_seconds else None
         }
     return {
-        "network": card.network, "channels": len(card.channels), "window": card.window, "hop": hop,
-        "machine": f"{platform.system()} {platform.machine()}", "reference": reference_name,
+        "network": card.network,
+        "channels": len(card.channels),
+        "window": card.window,
+        "hop": hop,
+        "machine": f"{platform.system()} {platform.machine()}",
+        "reference": reference_name,
         "runs": str(placement_of(OnnxFile(files[model_files.ONNX]))) if model_files.ONNX in files else None,
         "rows": [{"name": name, "available": name in calls, **row} for name, row in rows.items()],
-    }  # fmt: skip
+    }

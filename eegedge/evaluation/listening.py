@@ -16,7 +16,8 @@ MUCH_LOUDER = 3.0  # times the power; brain rhythms do not rise this much with e
 
 
 def _correlation(values: np.ndarray, answer: np.ndarray) -> np.ndarray:
-    centred, target = values - values.mean(axis=0), answer - answer.mean()
+    centred = values - values.mean(axis=0)
+    target = answer - answer.mean()
     scale = np.linalg.norm(centred, axis=0) * np.linalg.norm(target)
     return np.asarray(np.tensordot(target, centred, 1) / scale.clip(1e-12))
 
@@ -28,7 +29,8 @@ def listening(card: Card, windows: np.ndarray, logits: np.ndarray, lines: bool =
     """
     judged = windows[:, :, card.baseline :]
     spectrum = np.fft.rfft((judged - judged.mean(axis=2, keepdims=True)) * np.hanning(judged.shape[2]) ** 0.5)
-    hertz, (low, high) = np.fft.rfftfreq(judged.shape[2], 1 / card.sfreq), card.band or (0, card.sfreq / 2)
+    hertz = np.fft.rfftfreq(judged.shape[2], 1 / card.sfreq)
+    low, high = card.band or (0, card.sfreq / 2)
     bands = [(max(a, low), min(b, high)) for a, b in pairwise(EDGES)]
     masks = {
         band: mask
@@ -40,7 +42,8 @@ def listening(card: Card, windows: np.ndarray, logits: np.ndarray, lines: bool =
         np.stack([(np.abs(spectrum[..., m]) ** 2).mean(axis=2) for m in masks.values()], 1) + 1e-12
     )
     shown = [name for name in card.classes if name != card.rest_class]
-    maps, suspicions = {}, []
+    maps = {}
+    suspicions = []
     for name in shown[-1:] if len(card.classes) == 2 else shown:
         index = card.classes.index(name)
         rivals = [card.classes.index(card.rest_class)] if card.rest_class else range(len(card.classes))

@@ -36,7 +36,8 @@ class ClassScores(TypedDict):
 
 def wilson_interval(correct: float, total: float) -> list[float]:
     """The 95% interval of a proportion (Wilson 1927)."""
-    share, spread = correct / total, Z_95**2 / total
+    share = correct / total
+    spread = Z_95**2 / total
     half = Z_95 * math.sqrt(share * (1 - share) / total + spread / (4 * total))
     return [float(min(1, max(0, (share + spread / 2 + sign * half) / (1 + spread)))) for sign in (-1, 1)]
 
@@ -55,7 +56,8 @@ def cohen_kappa(confusion: np.ndarray) -> float:
 
 def _summary(labels: np.ndarray, predictions: np.ndarray, classes: int) -> dict[str, Any]:
     confusion = np.bincount(labels * classes + predictions, minlength=classes**2).reshape(classes, classes)
-    correct, total = int(confusion.trace()), len(labels)
+    correct = int(confusion.trace())
+    total = len(labels)
     return {
         "accuracy": correct / total,
         "trials": total,
@@ -102,7 +104,8 @@ def score(trials: Trials, predictions: np.ndarray, probabilities: np.ndarray | N
         for subject in np.unique(trials.subjects).tolist()
         for own in [trials.subjects == subject]
     }
-    days, right = np.array(list(map(day_of, trials.sessions))), predictions == trials.labels
+    days = np.array(list(map(day_of, trials.sessions)))
+    right = predictions == trials.labels
     for subject, scores in result["subjects"].items():
         scores["days"] = {
             day: {"accuracy": float(right[own].mean()), "trials": int(own.sum())}
@@ -119,7 +122,8 @@ def log_softmax(logits: np.ndarray) -> np.ndarray:
 
 def calibration_error(probabilities: np.ndarray, labels: np.ndarray) -> float:
     """The mean gap between confidence and accuracy, over ten bins of confidence."""
-    confidence, correct = probabilities.max(axis=1), probabilities.argmax(axis=1) == labels
+    confidence = probabilities.max(axis=1)
+    correct = probabilities.argmax(axis=1) == labels
     bins = np.minimum((confidence * 10).astype(int), 9)
     return float(np.abs(np.bincount(bins, confidence - correct)).sum() / len(labels))
 

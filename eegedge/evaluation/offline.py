@@ -66,7 +66,8 @@ def evaluate(
         notch=deciding.notch,
         unit="uV",
     )
-    card, sources = classifier.card, evaluation_sources(data, reading)
+    card = classifier.card
+    sources = evaluation_sources(data, reading)
     if not sources:
         raise EegEdgeError("there is no data to evaluate on; name a file or a folder")
     spec = spec_for_evaluation(card, cues.events, cues.offset)
@@ -78,7 +79,8 @@ def evaluate(
         decisions.append(classifier.classify_trial(trial))
     probabilities = np.array([decision.probabilities for decision in decisions])
     predictions = probabilities.argmax(axis=1)
-    right, labelled = predictions == trials.labels, np.array([d.label is not None for d in decisions])
+    right = predictions == trials.labels
+    labelled = np.array([d.label is not None for d in decisions])
     return metrics.score(trials, predictions, probabilities) | {
         "classes": list(card.classes),
         "withheld": sum(decision.label is None for decision in decisions),

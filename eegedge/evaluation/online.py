@@ -48,18 +48,21 @@ class Replay:
 
 
 def _replay_stream(stream: SignalStream, pipeline: DecisionPipeline, faults: History) -> Replay:
-    replay, card = Replay(continuous=True), pipeline.classifier.card
+    replay = Replay(continuous=True)
+    card = pipeline.classifier.card
     watch = Watch(card.channels, card.sfreq, card.expectation)
     pipeline.classifier.reset()
     for block in stream.blocks:
         replay.cues += pipeline.cues_in(block)
         pipeline.begin(block)
-        data, after_gap = block.data, block.after_gap
+        data = block.data
+        after_gap = block.after_gap
         while count := min(pipeline.samples_wanted, card.default_hop, data.shape[1]):  # as `stream` does
             replay.outcomes += pipeline.classify(data[:, :count])
             faults.follow(watch, data[:, :count], after_gap)
             pipeline.note_faults(watch.faults)
-            data, after_gap = data[:, count:], False
+            data = data[:, count:]
+            after_gap = False
     return replay
 
 
@@ -67,7 +70,9 @@ def _replay_trials(
     trials: Trials, spec: InputSpec, classifier: StreamClassifier, rules: CommandRules
 ) -> list[Replay]:
     """The window slides for the accuracy over time. As in `stream`, only the trained one can fire."""
-    length, replays, pipeline = trials.data.shape[2], [], DecisionPipeline(classifier, rules)
+    length = trials.data.shape[2]
+    replays = []
+    pipeline = DecisionPipeline(classifier, rules)
     start = window_start(length, spec, trials.cue_offset)
     adapter = classifier.adapter
     for data, label, new_day in zip(trials.data, trials.labels, trials.new_day, strict=True):
@@ -75,8 +80,10 @@ def _replay_trials(
         if new_day:
             classifier.forget_drift()
         classifier.engine.restart(0)
-        samples, end = classifier.begin_trial(data), start + spec.window
-        slid, cued = classifier.engine.push(samples[:, :end]), classifier.engine.decide()
+        samples = classifier.begin_trial(data)
+        end = start + spec.window
+        slid = classifier.engine.push(samples[:, :end])
+        cued = classifier.engine.decide()
         slid += classifier.engine.push(samples[:, end:])
         outcomes = {d.sample: Outcome(adapter.corrected(d) if adapter else d, truth, None) for d in slid}
         if cued:
@@ -105,7 +112,8 @@ def evaluate_online(
     """
     classifier, used = deciding.open(model)
     spec = spec_for_evaluation(classifier.card, cues.events, cues.offset)
-    seen, faults = [], History(tells=False)
+    seen = []
+    faults = History(tells=False)
 
     def replay(source: Any, name: str) -> list[Replay]:
         opened, mark = with_mark(open_for(source, spec, reading, reading.channels))
@@ -142,7 +150,8 @@ def _as_switch(replay: Replay, classifier: StreamClassifier) -> tuple[Scores, In
 
 
 def _report(replays: list[Replay], spec: InputSpec, classifier: StreamClassifier) -> dict[str, Any]:
-    hop, trained_at = classifier.hop, spec.offset + spec.window
+    hop = classifier.hop
+    trained_at = spec.offset + spec.window
     tasks = [(replay, cue) for replay in replays for cue in replay.cues if cue.label != spec.rest]
     # A trial is judged by the decision nearest to the window that training would have cut.
     judged = [
@@ -203,10 +212,14 @@ def _accuracy_by_time(tasks: list[tuple[Replay, Cue]], spec: InputSpec, hop: int
     for _, pairs in sorted(hits.items()):
         if 2 * len(pairs) >= len(tasks):  # a time that few trials reach says little
             since, right = np.array(pairs).T
-            points.append({
-                "seconds": float(since.mean() / spec.sfreq), "accuracy": float(right.mean()),
-                "trials": len(pairs), "interval": metrics.wilson_interval(int(right.sum()), len(pairs)),
-            })  # fmt: skip
+            points.append(
+                {
+                    "seconds": float(since.mean() / spec.sfreq),
+                    "accuracy": float(right.mean()),
+                    "trials": len(pairs),
+                    "interval": metrics.wilson_interval(int(right.sum()), len(pairs)),
+                }
+            )
     return points
 
 
@@ -232,7 +245,8 @@ def _false_activations(replays: list[Replay], spec: InputSpec, hop: int) -> dict
         starts = [cue.start for cue in busy] + [2**62]
         for start, stop in zip([replay.cues[0].start] + [cue.stop for cue in busy], starts, strict=True):
             resting += replay.between(start, stop)
-    seconds, count = len(resting) * hop / spec.sfreq, sum(outcome.command is not None for outcome in resting)
+    seconds = len(resting) * hop / spec.sfreq
+    count = sum(outcome.command is not None for outcome in resting)
     return {
         "rest_seconds": seconds,
         "false_activations": count,

@@ -10,7 +10,8 @@ from eegedge.plotting import Target, figure, plain_log_axis
 
 def _draw_switch(axes: Any, switch: dict[str, Any]) -> None:
     curve = switch["curve"]
-    rates, hits = [p["false_per_minute"] for p in curve], [100 * p["hit_rate"] for p in curve]
+    rates = [p["false_per_minute"] for p in curve]
+    hits = [100 * p["hit_rate"] for p in curve]
     axes.plot(rates, hits, marker=".", label="measured at each threshold")
     chosen = (switch["false_per_minute"] or 0, 100 * switch["hit_rate"])
     axes.plot(
@@ -59,7 +60,8 @@ def plot_online(path: Path, report: dict[str, Any]) -> None:
             xlabel="seconds after the cue", ylabel="trials with a correct one so far (%)", ylim=(0, 102)
         )
         delays.legend(loc="best")
-        rate, false = report["bits_per_minute"], switch and switch["false_per_minute"]
+        rate = report["bits_per_minute"]
+        false = switch and switch["false_per_minute"]
         rest = "no rest in the data" if false is None else f"{false:.1f} false activations a minute of rest"
         warning = f"\n{report['warning']}" if report["warning"] else ""
         canvas.suptitle(
@@ -71,7 +73,8 @@ def plot_bench(path: Path, report: dict[str, Any]) -> None:
     rows = [row for row in report["rows"] if row["available"]]
     kinds = {"back to back": rows, **({"paced": [row["paced"] for row in rows]} if rows[0]["paced"] else {})}
     with figure(path, 8.5, 1.5 + 0.55 * len(rows)) as canvas:
-        axes, height = canvas.subplots(), 0.8 / len(kinds)
+        axes = canvas.subplots()
+        height = 0.8 / len(kinds)
         for index, (kind, figures) in enumerate(kinds.items()):
             p50, p99 = (np.array([row[key] for row in figures]) for key in ("p50_us", "p99_us"))
             places = np.arange(len(rows)) + (index + 0.5) * height - 0.4

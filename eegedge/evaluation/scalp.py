@@ -25,10 +25,12 @@ def _place(electrode: str) -> np.ndarray | None:
     match = re.fullmatch(r"([a-z]+?)(z|\d+)", canonical(electrode))
     if not match or match[1] not in ROWS or (match[2] != "z" and not 1 <= int(match[2]) <= 10):
         return None
-    row, middle = ROWS[match[1]], np.array([0, ROWS[match[1]] * RING / 4])
+    row = ROWS[match[1]]
+    middle = np.array([0, ROWS[match[1]] * RING / 4])
     if match[2] == "z":
         return middle
-    angle, steps = np.radians(18 * np.clip(row, -4, 4)), (int(match[2]) + 1) // 2
+    angle = np.radians(18 * np.clip(row, -4, 4))
+    steps = (int(match[2]) + 1) // 2
     side = np.array([(-1) ** int(match[2]) * np.cos(angle), np.sin(angle)])
     if steps == 5 or abs(row) == 5:
         return side
@@ -61,9 +63,15 @@ def draw_map(
         shown = np.array(values)[distances.argmin(axis=-1)]
     opacity = ((REACH - distances.min(axis=-1)) / 0.08).clip(0, 1)
     image = axes.imshow(
-        shown, alpha=opacity, cmap="RdBu_r", vmin=-limit, vmax=limit, origin="lower", extent=(-1.1, 1.1) * 2,
+        shown,
+        alpha=opacity,
+        cmap="RdBu_r",
+        vmin=-limit,
+        vmax=limit,
+        origin="lower",
+        extent=(-1.1, 1.1) * 2,
         interpolation="bilinear",
-    )  # fmt: skip
+    )
     turn = np.linspace(0, 2 * np.pi, 100)
     (outline,) = axes.fill(np.cos(turn), np.sin(turn), fill=False, edgecolor="0.25", linewidth=1)
     image.set_clip_path(outline)

@@ -59,7 +59,8 @@ class Scores:
     def smoothed(self, seconds: float) -> np.ndarray:
         if seconds not in self._smoothed:
             steps = np.diff(self.samples, prepend=0) / self.sfreq
-            keep, rows = np.where(self.fresh, 0, np.exp(-steps.clip(0) / seconds)).tolist(), []
+            keep = np.where(self.fresh, 0, np.exp(-steps.clip(0) / seconds)).tolist()
+            rows = []
             row = [0.0] * self.probabilities.shape[1]
             for kept, new in zip(keep, self.probabilities.tolist(), strict=True):
                 rows.append(row := [kept * a + (1 - kept) * b for a, b in zip(row, new, strict=True)])
@@ -68,14 +69,17 @@ class Scores:
 
     def commands(self, rules: CommandRules) -> list[Command]:
         """Those of `CommandFilter`, but found run by run, which is quick enough to try many rules."""
-        shares, samples = self.smoothed(rules.smoothing), self.samples
+        shares = self.smoothed(rules.smoothing)
+        samples = self.samples
         if not len(samples):
             return []
         best = np.where(shares.max(axis=1) >= rules.threshold, shares.argmax(axis=1), -1)
         starts = np.flatnonzero(self.fresh | (best != np.roll(best, 1)))
         release = min(rules.release or 0, rules.threshold)
         releases = [np.append(np.flatnonzero(column < release), len(best)) for column in shares.T]
-        armed_at, quiet_until, fired = [0] * len(releases), -math.inf, []
+        armed_at = [0] * len(releases)
+        quiet_until = -math.inf
+        fired = []
         for start, stop in zip(starts.tolist(), [*starts[1:].tolist(), len(best)], strict=True):
             while (label := best[start]) not in (-1, self.rest):
                 begin = max(start, armed_at[label], samples.searchsorted(quiet_until))
@@ -106,7 +110,9 @@ class Intentions:
         return np.asarray(begun > np.searchsorted(np.sort(self.stops) + GRACE * self.sfreq, samples, "right"))
 
     def judge(self, commands: Sequence[Command]) -> Iterator[Judgement]:
-        opens, closes, answered = self.starts + EARLIEST * self.sfreq, self.stops + GRACE * self.sfreq, set()
+        opens = self.starts + EARLIEST * self.sfreq
+        closes = self.stops + GRACE * self.sfreq
+        answered = set()
         for sample, label in commands:
             waiting = np.flatnonzero((opens <= sample) & (sample < closes)).tolist()
             right = [cue for cue in waiting if self.labels[cue] == label]
@@ -119,7 +125,8 @@ class Intentions:
 
 def summary(judged: Sequence[Judgement], cues: int, rest_minutes: float) -> SwitchFigures:
     kinds = [kind for kind, _, _ in judged]
-    hits, false = kinds.count("hits"), kinds.count("false")
+    hits = kinds.count("hits")
+    false = kinds.count("false")
     delays = [delay for kind, _, delay in judged if kind == "hits"]
     return SwitchFigures(
         hits=hits,

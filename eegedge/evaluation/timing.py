@@ -26,7 +26,8 @@ def back_to_back(calls: Mapping[str, Callable[[], Any]], seconds: float) -> dict
         for name, call in calls.items():
             for _ in range(3):
                 call()
-            stop, end = time.perf_counter() + seconds / ROUNDS, 0.0
+            stop = time.perf_counter() + seconds / ROUNDS
+            end = 0.0
             while end < stop:
                 start = time.perf_counter()
                 call()
@@ -37,7 +38,9 @@ def back_to_back(calls: Mapping[str, Callable[[], Any]], seconds: float) -> dict
 
 def paced(call: Callable[[], Any], period: float, seconds: float) -> dict[str, float]:
     """One call a period, as in live use: caches are cold, and threads that spin show in the CPU share."""
-    spent, began, cpu = [], time.perf_counter(), time.process_time()
+    spent = []
+    began = time.perf_counter()
+    cpu = time.process_time()
     for tick in range(1, max(2, round(seconds / period)) + 1):
         time.sleep(max(0.0, began + tick * period - time.perf_counter()))
         start = time.perf_counter()

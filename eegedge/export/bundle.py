@@ -103,8 +103,11 @@ def export_bundle(
     job = replace(job, name=name or job.name)
     card = job.card
     if card.unfinished:
-        log.warning("Warning: %s is unfinished, so this is its best epoch so far. Finish it with "
-            "`eegedge train --resume`.", job.run)  # fmt: skip
+        log.warning(
+            "Warning: %s is unfinished, so this is its best epoch so far. Finish it with "
+            "`eegedge train --resume`.",
+            job.run,
+        )
     card.warn_if_at_chance()
     target = _target(out, job.run, card, force)
     reports: formats.Reports = {}

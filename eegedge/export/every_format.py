@@ -16,7 +16,8 @@ log = logging.getLogger("eegedge")
 
 def _files_of(model: Path) -> dict[str, Path]:
     """TorchScript is a program, so it is taken only when it is the file named."""
-    folder, model_id = model if model.is_dir() else model.parent, model_files.read_card(model).model_id
+    folder = model if model.is_dir() else model.parent
+    model_id = model_files.read_card(model).model_id
     files = {}
     for name in (model_files.ONNX, model_files.INT8, model_files.WEIGHTS):
         if (folder / name).is_file() and model_files.read_card(folder / name).model_id == model_id:

@@ -97,7 +97,8 @@ def _step(job: Job, stage: Path, hop: int) -> Reports:
     hops = np.split(padded, padded.shape[1] // hop, axis=1)
 
     def report(name: str, run: Callable[[np.ndarray, np.ndarray], Any]) -> Reports:
-        state, answers = np.zeros(made.state, np.float32), []
+        state = np.zeros(made.state, np.float32)
+        answers = []
         for samples in hops:
             probabilities, ready, state = map(np.asarray, run(np.ascontiguousarray(samples), state))
             answers += [probabilities] * bool(ready)
@@ -157,7 +158,8 @@ def quantised(job: Job, stage: Path, max_loss: float) -> Reports:
 def check_int8_engine(job: Job, max_loss: float) -> dict[str, Any]:
     """Without labelled windows, each answer that changes counts as lost."""
     windows = stored_windows(job.run)
-    signal, labels = windows.get("validation", ()), windows.get("labels")
+    signal = windows.get("validation", ())
+    labels = windows.get("labels")
     is_labelled = len(signal) > 0
     signal = np.asarray(signal) if is_labelled else job.probes
     before, after = (forward(signal).argmax(axis=1) for forward in (job.reference, job.in_the_engine))

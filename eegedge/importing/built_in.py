@@ -25,7 +25,8 @@ from eegedge.training.run_folder import Run
 log = logging.getLogger("eegedge")
 
 COURSE_WINDOW = 750
-COURSE_RATE, PUBLISHED_RATE = (125.0, "BCI Competition IIIb"), (128.0, "EEGNet's paper")
+COURSE_RATE = (125.0, "BCI Competition IIIb")
+PUBLISHED_RATE = (128.0, "EEGNet's paper")
 SEPARABLE = "eegnet-separable"
 ACTIVATION_NAMES = {nn.ReLU: "relu", nn.LeakyReLU: "leaky-relu", nn.ELU: "elu"}
 LAYER_SETTINGS = (
@@ -58,7 +59,8 @@ def _fitting_window(name: str, channels: int, features: int, sfreq: float, optio
 
     if count(COURSE_WINDOW) == features:
         return COURSE_WINDOW
-    low, high = 100, MAX_WINDOW
+    low = 100
+    high = MAX_WINDOW
     while low < high:
         middle = (low + high) // 2
         low, high = (middle + 1, high) if count(middle) < features else (low, middle)
@@ -90,7 +92,8 @@ def _activation(
         own = ACTIVATION_NAMES[type(found)]
         if given not in (None, own):
             raise EegEdgeError(f"the checkpoint uses {own}, not {given}; drop --activation")
-        given, alpha = own, getattr(found, "alpha", None)
+        given = own
+        alpha = getattr(found, "alpha", None)
     if given is None and name == SEPARABLE:
         log.warning("Assuming ELU, as published. Set another activation with --activation.")
     elif given is None and name != "shallowconvnet":
@@ -121,9 +124,14 @@ def _require_equal(name: str, theirs: list[tuple[str, Any]], ours: list[Any]) ->
 
 
 def built_in_run(
-    loaded: Any, path: Path, stated: ImportOptions, activation: str | None, elu_alpha: float | None,
-    padding: str | None, pools: Sequence[int] | None,
-) -> Run:  # fmt: skip
+    loaded: Any,
+    path: Path,
+    stated: ImportOptions,
+    activation: str | None,
+    elu_alpha: float | None,
+    padding: str | None,
+    pools: Sequence[int] | None,
+) -> Run:
     check_choice("padding", padding or PADDINGS[0], PADDINGS)
     if pools is not None and (len(pools) != 2 or not 1 <= min(pools) <= max(pools) <= 64):
         raise UsageError("--pools takes two sizes, like 4,8")
@@ -133,7 +141,9 @@ def built_in_run(
     options: dict[str, Any]
     if is_separable(tensors):
         sizes, tensors = read_separable(tensors, layers, padding, pools)
-        name, channels, options = SEPARABLE, min(tensors[5][1].shape[2], MAX_CHANNELS), {"sizes": list(sizes)}
+        name = SEPARABLE
+        channels = min(tensors[5][1].shape[2], MAX_CHANNELS)
+        options = {"sizes": list(sizes)}
     else:
         name, channels, options = _identify(tensors)
     usual_rate = PUBLISHED_RATE if name == SEPARABLE else COURSE_RATE

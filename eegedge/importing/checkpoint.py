@@ -105,9 +105,11 @@ def import_checkpoint(
 def _refuse_tensorflow(path: Path) -> None:
     folder = path.parent if path.name == SAVED_MODEL else path
     if (folder / SAVED_MODEL).is_file():
-        what, source = "a TensorFlow SavedModel", ("--saved-model", folder)
+        what = "a TensorFlow SavedModel"
+        source = ("--saved-model", folder)
     elif path.suffix.lower() == ".tflite":
-        what, source = "a TensorFlow Lite model", ("--tflite", path)
+        what = "a TensorFlow Lite model"
+        source = ("--tflite", path)
     else:
         return
     raise EegEdgeError(

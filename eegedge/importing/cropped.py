@@ -45,7 +45,8 @@ class MeanOverTime(torch.nn.Module):
 
 
 def append_mean(model: Any) -> None:
-    graph, name = model.graph, "mean over time"
+    graph = model.graph
+    name = "mean over time"
     (scores,) = graph.output
     if opset_of(model) >= 18:
         graph.initializer.append(helper.make_tensor("time axis", TensorProto.INT64, [1], [2]))

@@ -110,7 +110,8 @@ def fit_to_data(card: Card, forward: Forward, stated: ImportOptions) -> Calibrat
         card.band, card.notch, card.filter_sos, card.window, card.offset_samples, steps=card.preprocessing
     )
     given = _Given(forward, dataset, model_input)
-    candidate, cued = Candidate("", card.network, model_input, given), cued_windows(dataset, model_input)
+    candidate = Candidate("", card.network, model_input, given)
+    cued = cued_windows(dataset, model_input)
     if not len(cued.ends):
         raise EegEdgeError("no cue has a whole window after it; check --offset")
     right = given.logits(cued.ends).argmax(axis=1) == cued.labels

@@ -86,7 +86,8 @@ def _layout_of(module: nn.Module, channels: int, window: int, stated: ImportOpti
 def module_run(module: Any, name: str, origin: str, stated: ImportOptions) -> run_folder.Run:
     run_folder.check_free(None if stated.out is None else Path(stated.out))
     stated = replace(stated, sfreq=stated.sfreq or _own(module, "sfreq"))
-    sfreq, batch = stated.rate(), 1
+    sfreq = stated.rate()
+    batch = 1
     with torch.random.fork_rng([]):
         if isinstance(module, torch.export.ExportedProgram):
             if len(module.graph_signature.user_inputs) != 1:
@@ -99,15 +100,14 @@ def module_run(module: Any, name: str, origin: str, stated: ImportOptions) -> ru
             if not (isinstance(channels, int) and isinstance(window, int)):
                 raise UsageError("a module does not say what it takes; give --channels and --window")
             stated.wrapping(channels, window, "bct")
-            layout, reference = _layout_of(module, channels, window, stated), module_forward(module)
+            layout = _layout_of(module, channels, window, stated)
+            reference = module_forward(module)
         wrapping = replace(stated.wrapping(channels, window, layout), fixed_batch=batch)
         answer = reference(wrapping.prepared(stated.probes(wrapping)[:1]))
         if isinstance(module, nn.Module) and (averaged := cropped.as_cropped(answer, stated)):
-            stated, reference, module = (
-                averaged,
-                cropped.mean_of(reference),
-                cropped.MeanOverTime(module).eval(),
-            )
+            stated = averaged
+            reference = cropped.mean_of(reference)
+            module = cropped.MeanOverTime(module).eval()
 
         def graph(wrapping: Wrapping) -> Any:
             return exported_graph(module, wrapping, reference, stated.probes(wrapping))
@@ -122,10 +122,13 @@ def defined_run(
     weights: Path, definition: str, arguments: Mapping[str, Any] | None, stated: ImportOptions
 ) -> run_folder.Run:
     sizes = {
-        "channels": len(stated.channels or ()) or None, "classes": len(stated.classes or ()) or None,
-        "window": stated.window, "sfreq": stated.sfreq,
-    }  # fmt: skip
-    state, module = state_dict_of(load_checkpoint(weights)), construct(definition, sizes, arguments)
+        "channels": len(stated.channels or ()) or None,
+        "classes": len(stated.classes or ()) or None,
+        "window": stated.window,
+        "sfreq": stated.sfreq,
+    }
+    state = state_dict_of(load_checkpoint(weights))
+    module = construct(definition, sizes, arguments)
     own = {key.removeprefix("module."): key for key in module.state_dict()}
     try:
         module.load_state_dict({own.get(key, key): value for key, value in state.items()})

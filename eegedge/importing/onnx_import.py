@@ -81,7 +81,8 @@ def _readings(sizes: list[int | None], stated: ImportOptions) -> dict[tuple[Any,
 
 def layout_from_shape(sizes: list[int | None], stated: ImportOptions) -> tuple[str, int, int]:
     """The layout, channels and samples. None stands for a size that is left open."""
-    shown, found = " × ".join(str(size or "any") for size in sizes), _readings(sizes, stated)
+    shown = " × ".join(str(size or "any") for size in sizes)
+    found = _readings(sizes, stated)
     if not found:
         raise EegEdgeError(
             f"the model's input is {shown}, which is no window of channels by samples"
@@ -160,7 +161,8 @@ def import_onnx(path: Path, stated: ImportOptions) -> Run:
         model = tidied(_scores(copy.deepcopy(untouched)))
     except CycleError:
         raise EegEdgeError(f"{path} is damaged: its nodes read each other in a circle") from None
-    inputs, sfreq = signal_inputs(model), stated.rate()
+    inputs = signal_inputs(model)
+    sfreq = stated.rate()
     if len(inputs) != 1 or inputs[0].type.tensor_type.elem_type not in FLOAT_TYPES:
         raise EegEdgeError(
             f"the model has {len(inputs)} inputs, and eegedge gives it one, of floats: the window"
@@ -176,17 +178,20 @@ def import_onnx(path: Path, stated: ImportOptions) -> Run:
     example = wrapping.prepared(stated.probes(wrapping)[:1]).repeat(batch, axis=0)
     reference = one_of_batch(_reference(untouched, model, example), batch)
     if averaged := cropped.as_cropped(reference(example[:1]), stated):
-        stated, reference = averaged, cropped.mean_of(reference)
+        stated = averaged
+        reference = cropped.mean_of(reference)
         cropped.append_mean(model)
     wrapping = replace(wrapping, is_half=widen_halves(model))
     if wrapping.is_half:
         log.warning(
             "The file is in float16, which holds three digits. It will run in float32, and may differ from "
-            "the original by %g.", wrapping.tolerance,
-        )  # fmt: skip
+            "the original by %g.",
+            wrapping.tolerance,
+        )
     wrapping = with_outputs(wrapping, reference, stated, lambda _: model)
     card = stated.card(path.stem, path.name, sfreq, channels, window, max(wrapping.outputs, 2))
-    card, origin = replace(card, parameters=parameter_count(model)), str(path.resolve())
+    card = replace(card, parameters=parameter_count(model))
+    origin = str(path.resolve())
     if opset_of(model) < 13:  # a newer one exports to more formats, if the converter keeps its answers
         with suppress(FailedCheck):
             return graph_run(cleaned(copy.deepcopy(model)), wrapping, reference, card, origin, stated)

@@ -64,8 +64,10 @@ class ImportOptions:
     )
     scaling: str = flag(
         "Standardise each window, by channel or as a whole; or the signal as it runs.",
-        "none|window|window-pooled|running", "none", group=TRAINED_ON,
-    )  # fmt: skip
+        "none|window|window-pooled|running",
+        "none",
+        group=TRAINED_ON,
+    )
     offset: float | None = offset_flag(group=FITTING)
     events: Mapping[str, str] | str | None = events_flag(group=FITTING)
     rest: str | None = flag("The class that never fires.", "NAME")
@@ -106,10 +108,15 @@ class ImportOptions:
     def settings(self) -> Settings:
         """For reading `data`, and for their checks."""
         return Settings.of(
-            band="none" if self.band is None else self.band, notch=self.notch, offset=self.offset,
+            band="none" if self.band is None else self.band,
+            notch=self.notch,
+            offset=self.offset,
             events=self.events,
-            sfreq=self.data_sfreq, unit=self.data_unit, auto=True, false_per_minute=self.false_per_minute,
-        )  # fmt: skip
+            sfreq=self.data_sfreq,
+            unit=self.data_unit,
+            auto=True,
+            false_per_minute=self.false_per_minute,
+        )
 
     @property
     def scales(self) -> bool:
@@ -162,21 +169,29 @@ class ImportOptions:
     def card(self, network: str, origin: str, sfreq: float, channels: int, window: int, classes: int) -> Card:
         channel_names = _names("channels", self.channels, numbered_channels(channels))
         class_names = _names("classes", self.classes, tuple(str(number + 1) for number in range(classes)))
-        settings, rest = (
-            self.settings(),
-            self.rest or next((n for n in class_names if n.lower() == "rest"), None),
-        )
+        settings = self.settings()
+        rest = self.rest or next((n for n in class_names if n.lower() == "rest"), None)
         check_choice("rest class", rest or class_names[0], class_names)
         band = None if isinstance(settings.band, str) else settings.band
         running = self.factor_new, RUNNING_FLOOR * microvolts_in(self.unit)
         card = Card(
-            network, channel_names, sfreq, window, class_names, QualityLimits.unfitted(channels, sfreq),
-            filter_sos=design_filter(sfreq, band, self.notch), band=band, notch=self.notch,
-            cue_offset=self.offset or 0.0, events=settings.events or {}, rest_class=rest,
-            selection="unknown", rules=CommandRules(release=USUAL_RELEASE),
+            network,
+            channel_names,
+            sfreq,
+            window,
+            class_names,
+            QualityLimits.unfitted(channels, sfreq),
+            filter_sos=design_filter(sfreq, band, self.notch),
+            band=band,
+            notch=self.notch,
+            cue_offset=self.offset or 0.0,
+            events=settings.events or {},
+            rest_class=rest,
+            selection="unknown",
+            rules=CommandRules(release=USUAL_RELEASE),
             running_scaling=running if self.scaling == RUNNING else None,
             notes=f"Imported from {origin}; accuracy not measured.",
-        )  # fmt: skip
+        )
         card.check_events(card.events)
         return self._with_offset_removed(self._with_reference(card))
 
@@ -198,8 +213,9 @@ class ImportOptions:
         band = (bands.LOWEST_EDGE, card.sfreq / 2)
         log.warning(
             "No --band is given, so a live signal only loses its offset and drift, below %g Hz. If the "
-            "model was trained on a narrower band, say so. --band none leaves the signal as it is.", band[0],
-        )  # fmt: skip
+            "model was trained on a narrower band, say so. --band none leaves the signal as it is.",
+            band[0],
+        )
         sections = bands.band_filter(card.sfreq, band) + card.filter_sos
         return replace(
             card, band=band, filter_sos=sections, out_of_band_limit=None if self.notch else OFFSET_LIMIT

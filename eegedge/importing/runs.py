@@ -131,8 +131,9 @@ def telling_probes(windows: np.ndarray, logits_of: Forward, centre: Any = 0.0) -
     if gain < 1 and spreads[1] < TELLING_SPREAD / 100:
         log.warning(
             "Warning: on a signal of EEG's size its answer is always the same, and it only varies at %g "
-            "times that size. Check --unit and --scaling.", gain,
-        )  # fmt: skip
+            "times that size. Check --unit and --scaling.",
+            gain,
+        )
     return np.concatenate([scaled(gain)[:-2], windows[:2]])
 
 

@@ -13,7 +13,8 @@ log = logging.getLogger("eegedge")
 
 PADDINGS = ("same", "half")
 OUR_EPS = 1e-5
-BRAINDECODE_EPS, BRAINDECODE_NORMS = 1e-3, {"conv_spatial": 1.0, "linearconstraint": 0.25}
+BRAINDECODE_EPS = 1e-3
+BRAINDECODE_NORMS = {"conv_spatial": 1.0, "linearconstraint": 0.25}
 
 
 def is_separable(tensors: Tensors) -> bool:
@@ -67,7 +68,8 @@ def read_separable(
         raise UnknownStructure("it begins as EEGNet and goes on otherwise")
     temporal, first_norm, spatial, second_norm, depthwise, pointwise, last_norm, head = layers
     pools, padding, eps = _assumptions(tensors, modules, padding, pools)
-    filters, maps = len(temporal[0]), len(pointwise[0])
+    filters = len(temporal[0])
+    maps = len(pointwise[0])
     kernels = (temporal[0].shape[3], depthwise[0].shape[3])
     sizes = Sizes(
         filters, len(spatial[0]) // filters, maps, *kernels, pools[0], pools[1], PADDINGS.index(padding)
@@ -88,12 +90,16 @@ def read_separable(
 
     try:
         ordered = [
-            temporal[0], *normalising(first_norm, bias(temporal)),
-            spatial[0], *normalising(second_norm, bias(spatial)),
-            depthwise[0], pointwise[0],
+            temporal[0],
+            *normalising(first_norm, bias(temporal)),
+            spatial[0],
+            *normalising(second_norm, bias(spatial)),
+            depthwise[0],
+            pointwise[0],
             *normalising(last_norm, bias(pointwise) + pointwise[0].flatten(1) @ bias(depthwise)),
-            head[0].flatten(1), bias(head),
-        ]  # fmt: skip
+            head[0].flatten(1),
+            bias(head),
+        ]
     except RuntimeError as error:
         raise UnknownStructure("its layers do not fit each other as EEGNet's do") from error
     return sizes, [(f"number {number}", value.float()) for number, value in enumerate(ordered, 1)]

@@ -39,7 +39,8 @@ class MarkerClock:
 
     def __init__(self, sfreq: float) -> None:
         self._sfreq = sfreq
-        self._stamps, self._samples = np.empty(0), np.empty(0)
+        self._stamps = np.empty(0)
+        self._samples = np.empty(0)
         self._waiting: list[tuple[float, str]] = []
 
     def place(
@@ -69,11 +70,17 @@ class Acquisition:
         self, source: LiveSource, clock: Callable[[], float] = time.perf_counter, counter: bool = True
     ) -> None:
         self.in_microvolts: Callable[[np.ndarray], np.ndarray] = np.asarray
-        self.source, self.clock, self._use_counter = source, clock, counter
+        self.source = source
+        self.clock = clock
+        self._use_counter = counter
         self.real_rate: float | None = None
         """Once it is known to differ from the declared one."""
-        self.tally, self.stalled, self.samples = Tally(), False, 0
-        self._heard_at, self._warned_of_rate, self._told_of_loss_at = clock(), False, -np.inf
+        self.tally = Tally()
+        self.stalled = False
+        self.samples = 0
+        self._heard_at = clock()
+        self._warned_of_rate = False
+        self._told_of_loss_at = -np.inf
         self._markers = MarkerClock(source.sfreq)
         self._start_afresh()
 
@@ -84,7 +91,8 @@ class Acquisition:
 
     def read(self, wanted: int) -> list[Block]:
         """Empty if nothing came in time. Raises EOFError when the source has ended."""
-        packet, now = self.source.read(wanted, READ_TIMEOUT), self.clock()
+        packet = self.source.read(wanted, READ_TIMEOUT)
+        now = self.clock()
         if packet is None:
             if not self.stalled and now - self._heard_at > STALL_SECONDS:
                 self.stalled = True
@@ -99,7 +107,8 @@ class Acquisition:
         if self.stalled or packet.reconnected:
             log.warning("%s has resumed.", self.source.name)
             self._start_afresh()
-        self.stalled, self._heard_at = False, now
+        self.stalled = False
+        self._heard_at = now
         blocks = self._blocks(packet, self._losses(packet), broken)
         self._check_rate(now)
         return blocks
@@ -115,11 +124,15 @@ class Acquisition:
 
     def _blocks(self, packet: Packet, losses: list[Gap], broken: bool) -> list[Block]:
         # In float32, as a saved recording holds it, so that its replay gives the same decisions.
-        data, count = self.in_microvolts(packet.data).astype(np.float32), packet.data.shape[1]
-        samples, blocks, start = np.arange(self.samples, self.samples + count), [], 0
+        data = self.in_microvolts(packet.data).astype(np.float32)
+        count = packet.data.shape[1]
+        samples = np.arange(self.samples, self.samples + count)
+        blocks = []
+        start = 0
         for index, lost in losses:
             blocks.append(Block(data[:, start:index], (), broken))
-            start, broken = index, lost > LONGEST_FILLED_SECONDS * self.source.sfreq
+            start = index
+            broken = lost > LONGEST_FILLED_SECONDS * self.source.sfreq
             if broken:
                 self._rate_origin = None
             else:
@@ -142,7 +155,8 @@ class Acquisition:
 
     def _check_rate(self, now: float) -> None:
         self._rate_origin = began, first = self._rate_origin or (now, self.samples)
-        elapsed, declared = now - began, self.source.sfreq
+        elapsed = now - began
+        declared = self.source.sfreq
         drift = abs((self.samples - first) / declared - elapsed)
         if (
             not self._warned_of_rate
@@ -153,5 +167,8 @@ class Acquisition:
             log.warning(
                 "%s declares %g Hz but has delivered %.1f Hz for %.0f s. The model hears every rhythm "
                 "shifted; correct the rate at the source, or with --sfreq.",
-                self.source.name, declared, self.real_rate, elapsed,
-            )  # fmt: skip
+                self.source.name,
+                declared,
+                self.real_rate,
+                elapsed,
+            )

@@ -58,7 +58,8 @@ def any_signal(source: Any, options: LiveOptions) -> Iterator[SignalStream]:
 
 def channel_rows(watch: Watch, faults: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
     recent = watch.recent
-    sizes, hum = middle(recent.size), middle(recent.hum).max(axis=1)
+    sizes = middle(recent.size)
+    hum = middle(recent.hum).max(axis=1)
     compared = watch.comparison
     factors = 10 ** (middle(compared.decibels(recent).T[compared.judged_bands]) / 20) if compared else None
     return [
@@ -83,10 +84,13 @@ def check_source(
     reading = replace(options.reading, keep=keep, assumed_sfreq=card.sfreq if card else None)
     with any_signal(source, replace(options, reading=reading)) as signal:
         if card:
-            montage, sfreq = montage_for(card.channels, signal.channels, picks), card.sfreq
+            montage = montage_for(card.channels, signal.channels, picks)
+            sfreq = card.sfreq
         else:
-            montage, sfreq = match_channels(picks or signal.channels, signal.channels, True), signal.sfreq
-        conform, history = Conformer(montage, signal.sfreq, sfreq), History(tells=False)
+            montage = match_channels(picks or signal.channels, signal.channels, True)
+            sfreq = signal.sfreq
+        conform = Conformer(montage, signal.sfreq, sfreq)
+        history = History(tells=False)
         watch = Watch(montage.names, sfreq, card.expectation if card else None)
         for block in map(conform, signal.blocks):
             wanted = math.ceil(min(duration - watch.seconds, 1e6)) * watch.second

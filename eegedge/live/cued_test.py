@@ -9,8 +9,11 @@ from eegedge.evaluation.metrics import wilson_interval
 from eegedge.live.outputs.base import Line, Output
 from eegedge.live.recorder import Prompt, Protocol
 
-CUES, CUE_SECONDS, PAUSE_SECONDS = 6, 5.0, 5.0
-GAME_CUES, GAME_PAUSE_SECONDS = 12, 3.0
+CUES = 6
+CUE_SECONDS = 5.0
+PAUSE_SECONDS = 5.0
+GAME_CUES = 12
+GAME_PAUSE_SECONDS = 3.0
 MILLISECONDS = 1000  # the unit of time here, in place of samples
 
 
@@ -23,7 +26,9 @@ class CuedTest(Output):
         show: Callable[[Prompt], None],
         finish: Callable[[switch.SwitchFigures], None],
     ) -> None:
-        self._classes, self._show, self._finish = list(classes), show, finish
+        self._classes = list(classes)
+        self._show = show
+        self._finish = finish
         schedule = Protocol(classes, max(2, CUES // len(classes)), CUE_SECONDS, PAUSE_SECONDS).schedule()
         stops = np.cumsum([pause + CUE_SECONDS for _, pause in schedule]) * MILLISECONDS
         labels = np.array([self._classes.index(name) for name, _ in schedule])
@@ -33,10 +38,12 @@ class CuedTest(Output):
 
     def decision(self, line: Line) -> None:
         self._began = line["time"] if self._began is None else self._began
-        now, cues = round((line["time"] - self._began) * MILLISECONDS), self._cues
+        now = round((line["time"] - self._began) * MILLISECONDS)
+        cues = self._cues
         if line["command"] in self._classes:
             self._commands.append((now, self._classes.index(line["command"])))
-        total, done = len(cues.stops), int(np.searchsorted(cues.stops, now, "right"))
+        total = len(cues.stops)
+        done = int(np.searchsorted(cues.stops, now, "right"))
         if now < cues.stops[-1] + PAUSE_SECONDS * MILLISECONDS:
             is_cued = done < total and now >= cues.starts[done]
             self._show(Prompt(self._classes[cues.labels[done]] if is_cued else None, done, total))
@@ -49,17 +56,23 @@ class SteeringGame(Output):
     """For a model with no rest: each cue is scored by the answer whose window began with it."""
 
     def __init__(
-        self, classes: Sequence[str], window_seconds: float, show: Callable[[Prompt], None],
+        self,
+        classes: Sequence[str],
+        window_seconds: float,
+        show: Callable[[Prompt], None],
         finish: Callable[[list[tuple[str, str]]], None],
-    ) -> None:  # fmt: skip
+    ) -> None:
         self._cues = [name for name, _ in Protocol(classes, GAME_CUES // len(classes)).schedule()]
-        self._seconds, self._show, self._finish = window_seconds, show, finish
+        self._seconds = window_seconds
+        self._show = show
+        self._finish = finish
         self._right: list[bool] = []
         self._cue_at: float | None = None
 
     def decision(self, line: Line) -> None:
         self._cue_at = line["time"] + GAME_PAUSE_SECONDS if self._cue_at is None else self._cue_at
-        cue, total = self._cues[len(self._right)], len(self._cues)
+        cue = self._cues[len(self._right)]
+        total = len(self._cues)
         if line["time"] < self._cue_at + self._seconds:
             self._show(Prompt(cue if line["time"] >= self._cue_at else None, len(self._right), total))
             return

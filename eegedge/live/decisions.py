@@ -36,9 +36,12 @@ class DecisionStream:
     """
 
     def __init__(self, pipeline: DecisionPipeline, plan: StreamPlan) -> None:
-        self.classifier, self.rules, self.plan = pipeline.classifier, pipeline.rules, plan
+        self.classifier = pipeline.classifier
+        self.rules = pipeline.rules
+        self.plan = plan
         self._outputs: list[Output] = []
-        self._closing, self._session = ExitStack(), Session(pipeline, self._outputs)
+        self._closing = ExitStack()
+        self._session = Session(pipeline, self._outputs)
         self.statistics = self._session.statistics
         # The generator must not refer to this object, or leaving a loop would not free it at once.
         self._lines = _run(self._session, self.classifier.card, plan, self._closing)

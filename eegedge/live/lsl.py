@@ -46,10 +46,14 @@ def _quieten(pylsl: Any) -> None:
 
 def describe(info: Any) -> dict[str, Any]:
     return {
-        "name": info.name(), "type": info.type(), "channels": info.channel_count(),
-        "sfreq": info.nominal_srate(), "source_id": info.source_id(), "host": info.hostname(),
+        "name": info.name(),
+        "type": info.type(),
+        "channels": info.channel_count(),
+        "sfreq": info.nominal_srate(),
+        "source_id": info.source_id(),
+        "host": info.hostname(),
         "uid": info.uid(),
-    }  # fmt: skip
+    }
 
 
 def streams_in_sight(seconds: float = SEARCH_SECONDS) -> list[Any]:
@@ -84,7 +88,8 @@ def _in_sight(seen: list[Any]) -> str:
 
 def wait_for(what: str, fits: Callable[[Any], bool], seconds: float) -> tuple[list[Any], list[Any]]:
     """The streams that fit, at least one, and all that are in sight."""
-    deadline, announced = time.monotonic() + seconds, False
+    deadline = time.monotonic() + seconds
+    announced = False
     while True:
         seen = streams_in_sight()
         if matches := [info for info in seen if fits(info)]:

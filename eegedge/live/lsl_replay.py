@@ -22,7 +22,8 @@ def replay_as_lsl(
         pass
     step = max(1, round(CHUNK_SECONDS * stream.sfreq))
     began = origin = pylsl.local_clock()
-    sent, limit = 0, np.inf if duration is None else round(duration * stream.sfreq)
+    sent = 0
+    limit = np.inf if duration is None else round(duration * stream.sfreq)
     for block in stream.blocks:
         origin += GAP_SECONDS * block.after_gap
         waiting = list(block.events)

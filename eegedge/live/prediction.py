@@ -35,7 +35,8 @@ def predict(
     >>> first["trial"], first["label"] in ("left", "right"), len(others)
     (1, True, 39)
     """
-    card, rows = read_card(Path(model)), []
+    card = read_card(Path(model))
+    rows = []
     events = dict.fromkeys(names_in(cues), card.classes[0]) if cues else None
     for number, source in enumerate(evaluation_sources(data, reading), 1):
         name = source_name(source, number)

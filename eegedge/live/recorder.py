@@ -20,7 +20,8 @@ from eegedge.text import listing
 
 log = logging.getLogger("eegedge")
 
-CHECK_SECONDS, CHECK_PATIENCE = 2.0, 10.0
+CHECK_SECONDS = 2.0
+CHECK_PATIENCE = 10.0
 NOTICED_WITHIN = {"flat": 2.0, "not-eeg": 3.0}  # seconds
 USUAL_PERSON = "me"
 LAST_PAUSE = 1.0
@@ -60,7 +61,8 @@ class Protocol:
 
     def schedule(self) -> list[tuple[str, float]]:
         """Each cue with the pause before it. Shuffled in small blocks, so an early stop is balanced too."""
-        rng, order = np.random.default_rng(self.seed), []
+        rng = np.random.default_rng(self.seed)
+        order = []
         for done in range(0, self.trials, 2):
             block = list(self.classes) * min(2, self.trials - done)
             order += [block[index] for index in rng.permutation(len(block))]
@@ -100,8 +102,10 @@ class Glance:
 
 def watch_signal(acquisition: Acquisition, montage: Montage) -> Iterator[Glance]:
     """About ten glances a second, once there is enough signal to judge."""
-    sfreq, recent = acquisition.source.sfreq, np.empty((len(montage.names), 0))
-    watch, deadline = Watch(montage.names, sfreq), acquisition.clock() + CHECK_PATIENCE
+    sfreq = acquisition.source.sfreq
+    recent = np.empty((len(montage.names), 0))
+    watch = Watch(montage.names, sfreq)
+    deadline = acquisition.clock() + CHECK_PATIENCE
     while True:
         try:
             if acquisition.clock() > deadline:
@@ -150,7 +154,10 @@ class _Sitting:
         is_paused: Callable[[], bool],
     ) -> None:
         self._is_paused = is_paused
-        self._acquisition, self._montage, self._writer, self._show = acquisition, montage, writer, show
+        self._acquisition = acquisition
+        self._montage = montage
+        self._writer = writer
+        self._show = show
         self._sfreq = acquisition.source.sfreq
         self._watch = Watch(montage.names, self._sfreq)
         self._first_seen: dict[Fault, int] = {}
@@ -158,7 +165,8 @@ class _Sitting:
     def keep(self, seconds: float, prompt: Prompt, stop_at: Sequence[str] | None = None) -> None:
         """With `stop_at`, raises _Spoiled at a fault of one of those kinds, and at a pause."""
         self._show(prompt)
-        stop, stalled = self._writer.samples + round(seconds * self._sfreq), False
+        stop = self._writer.samples + round(seconds * self._sfreq)
+        stalled = False
         while self._writer.samples < stop:
             for block in self._acquisition.read(max(1, round(READ_SECONDS * self._sfreq))):
                 self._writer.write(Block(data := self._montage(block.data), (), block.after_gap))
@@ -215,7 +223,8 @@ def record(
     is_paused: while it says so, no cue is shown, and the signal is marked as unusable.
     """
     waiting = deque(protocol.schedule())
-    total, rest_left = len(waiting), protocol.rest_seconds
+    total = len(waiting)
+    rest_left = protocol.rest_seconds
     # An action may itself be noisy, so noise counts only if it outlasts the pause.
     after_pause = SPOILING if check else ()
     at_once = [kind for kind in after_pause if kind != "noisy"]
@@ -224,7 +233,8 @@ def record(
         return Prompt(cue, total - len(waiting), total, rest_seconds=rest_seconds)
 
     with BrainVisionWriter(path, montage.names, acquisition.source.sfreq, comment) as writer:
-        sitting, is_cued = _Sitting(acquisition, montage, writer, show, is_paused), False
+        sitting = _Sitting(acquisition, montage, writer, show, is_paused)
+        is_cued = False
         try:
             while waiting:
                 is_cued = False

@@ -38,13 +38,15 @@ class Session:
     def __init__(
         self, pipeline: DecisionPipeline, outputs: Sequence[Output], statistics: Statistics | None = None
     ) -> None:
-        self._pipeline, self._outputs = pipeline, outputs
+        self._pipeline = pipeline
+        self._outputs = outputs
         self._card = pipeline.classifier.card
         self.statistics = statistics or Statistics()
         self._acquisition: Acquisition | None = None
         self._delay = 0.0
         self._filled: set[str] = set()
-        self._watch, self._faults = self._new_watch(), History()
+        self._watch = self._new_watch()
+        self._faults = History()
 
     def _new_watch(self) -> Watch:
         return Watch(self._card.channels, self._card.sfreq, self._card.expectation)
@@ -67,8 +69,10 @@ class Session:
     def _emit(self, outcome: Outcome, latency: float, age: float) -> Line:
         line = outcome.as_json(self._card.classes, self._card.sfreq)
         if cue := self._pipeline.answering:
-            line["marker"], line["marker_time"] = cue.marker, cue.start / self._card.sfreq
-        smoothed, filled = self._pipeline.smoothed, self._pipeline.classifier.filled
+            line["marker"] = cue.marker
+            line["marker_time"] = cue.start / self._card.sfreq
+        smoothed = self._pipeline.smoothed
+        filled = self._pipeline.classifier.filled
         line["smoothed"] = smoothed and dict(zip(self._card.classes, smoothed, strict=True))
         line["filled"] = filled
         if filled and filled not in self._filled:
@@ -79,7 +83,8 @@ class Session:
                 filled,
             )
         line["faults"] = [fault.brief() for fault in self._watch.faults]
-        line["latency_ms"], line["age_ms"] = round(1000 * latency, 4), round(1000 * (age + self._delay), 3)
+        line["latency_ms"] = round(1000 * latency, 4)
+        line["age_ms"] = round(1000 * (age + self._delay), 3)
         self.statistics.add(outcome, 1000 * latency, self._card.classes)
         for output in self._outputs:
             output.decision(line)
@@ -97,7 +102,9 @@ class Session:
         self, trials: Trials, speed: float = math.inf, duration: float = math.inf
     ) -> Iterator[Line]:
         """One decision a trial. The trials are already in the model's channels, rate and classes."""
-        classifier, began, length = self._pipeline.classifier, time.perf_counter(), trials.data.shape[2]
+        classifier = self._pipeline.classifier
+        began = time.perf_counter()
+        length = trials.data.shape[2]
         end = window_start(length, self._card.input_spec(), trials.cue_offset) + self._card.window
         for number, (data, label, new_day) in enumerate(
             zip(trials.data, trials.labels, trials.new_day, strict=True)
@@ -125,8 +132,11 @@ class Session:
         writer: BrainVisionWriter | None = None,
     ) -> Iterator[Line]:
         """A file waits for the classifier, so nothing is skipped."""
-        pipeline, began, left = self._pipeline, time.perf_counter(), duration * stream.sfreq
-        self._delay, first = conformer.delay, pipeline.classifier.samples
+        pipeline = self._pipeline
+        began = time.perf_counter()
+        left = duration * stream.sfreq
+        self._delay = conformer.delay
+        first = pipeline.classifier.samples
         for block in stream.blocks:
             if left < block.data.shape[1]:
                 block = block._replace(data=block.data[:, : round(left)])
@@ -145,7 +155,8 @@ class Session:
                     latency = time.perf_counter() - arrived
                     yield self._emit(outcome, latency, latency)
                 self._diagnose(data[:, :count])
-                data, after_gap = data[:, count:], False
+                data = data[:, count:]
+                after_gap = False
             if left < 1:
                 return
 
@@ -158,8 +169,11 @@ class Session:
         max_lag: float = MAX_LAG,
     ) -> Iterator[Line]:
         """Classify a live source. Windows older than `max_lag` are skipped, bar the newest."""
-        self._acquisition, self._delay, clock = acquisition, conformer.delay, acquisition.clock
-        ratio, stalled = acquisition.source.sfreq / self._card.sfreq, False
+        self._acquisition = acquisition
+        self._delay = conformer.delay
+        clock = acquisition.clock
+        ratio = acquisition.source.sfreq / self._card.sfreq
+        stalled = False
         began = previous_read = clock()
         while previous_read - began < duration:
             try:
@@ -190,10 +204,12 @@ class Session:
         max_lag: float,
         clock: Callable[[], float],
     ) -> Iterator[Line]:
-        pipeline, data = self._pipeline, block.data
+        pipeline = self._pipeline
+        data = block.data
         self._begin(block)
         while count := min(pipeline.samples_wanted, data.shape[1]):
-            piece, data = data[:, :count], data[:, count:]
+            piece = data[:, :count]
+            data = data[:, count:]
             behind = data.shape[1] + later
             captured = arrived - behind / self._card.sfreq
             # Samples cannot have been waiting since before the last read, however many came at once.
@@ -215,15 +231,23 @@ class Session:
         drain(self.trial_lines(trials, speed, duration))
 
     def replay(
-        self, stream: SignalStream, conformer: Conformer, speed: float = math.inf, duration: float = math.inf,
+        self,
+        stream: SignalStream,
+        conformer: Conformer,
+        speed: float = math.inf,
+        duration: float = math.inf,
         writer: BrainVisionWriter | None = None,
-    ) -> None:  # fmt: skip
+    ) -> None:
         drain(self.replay_lines(stream, conformer, speed, duration, writer))
 
     def follow(
-        self, acquisition: Acquisition, conformer: Conformer, duration: float = math.inf,
-        writer: BrainVisionWriter | None = None, max_lag: float = MAX_LAG,
-    ) -> None:  # fmt: skip
+        self,
+        acquisition: Acquisition,
+        conformer: Conformer,
+        duration: float = math.inf,
+        writer: BrainVisionWriter | None = None,
+        max_lag: float = MAX_LAG,
+    ) -> None:
         drain(self.live_lines(acquisition, conformer, duration, writer, max_lag))
 
     @property

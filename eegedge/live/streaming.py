@@ -32,7 +32,8 @@ from eegedge.runtime.model.card import Card
 
 log = logging.getLogger("eegedge")
 
-DEMO, DEMO_SECONDS = "demo", 120.0
+DEMO = "demo"
+DEMO_SECONDS = 120.0
 LONG_REPLAY_SECONDS = 10.0  # a shorter replay is over before anyone wonders
 
 

@@ -15,11 +15,14 @@ from rich.text import Text
 from eegedge.live.recorder import Glance, Protocol
 from eegedge.text import listing, printable
 
-LEVELS, TRACE_WIDTH, ROWS = "▁▂▃▄▅▆▇█", 40, 12
+LEVELS = "▁▂▃▄▅▆▇█"
+TRACE_WIDTH = 40
+ROWS = 12
 
 
 def instructions(protocol: Protocol) -> list[str]:
-    count, minutes = len(protocol.classes) * protocol.trials, protocol.seconds / 60
+    count = len(protocol.classes) * protocol.trials
+    minutes = protocol.seconds / 60
     length = f"{minutes:.0f} minutes" if minutes >= 1.5 else f"{protocol.seconds:.0f} seconds"
     lines = [
         f"This takes about {length}: {count} cues of {protocol.cue_seconds:g} s, "

@@ -155,11 +155,13 @@ class Network(nn.Module):
     @property
     def stride(self) -> int:
         """The layers' total stride; for a very deep network, that of as many as stay within half a second."""
-        stride, length = 1, self.shape.window
+        stride = 1
+        length = self.shape.window
         for layer in self.features:
             step = 1
             if isinstance(layer, TimeAverage):
-                step, length = length, 1
+                step = length
+                length = 1
             elif hasattr(layer, "kernel_size"):
                 kernel, step, padding = _geometry(layer)
                 length = (length + 2 * padding - kernel) // step + 1

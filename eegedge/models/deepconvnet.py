@@ -11,7 +11,8 @@ from eegedge.models.fused_training import temporal_then_spatial
 
 class DeepConvNet(Network):
     def __init__(self, shape: Shape, options: Options) -> None:
-        padding, bias = (0, 2 if options.same_padding else 0), not options.same_padding
+        padding = (0, 2 if options.same_padding else 0)
+        bias = not options.same_padding
 
         def ending(maps: int) -> list[nn.Module]:
             return [nn.BatchNorm2d(maps), options.act("leaky-relu"), nn.MaxPool2d((1, 2)), options.drop(0.5)]

@@ -92,7 +92,8 @@ def find_definition(name: str) -> Any:
 
 def construct(name: str, sizes: Mapping[str, Any], given: Mapping[str, Any] | None = None) -> nn.Module:
     """`sizes` has the keys of ARGUMENT_NAMES. Each goes to the argument that is called something like it."""
-    make, arguments = find_definition(name), {}
+    make = find_definition(name)
+    arguments = {}
     for parameter in inspect.signature(make).parameters:
         plain = parameter.lower().replace("_", "")
         for key, names in ARGUMENT_NAMES.items():
@@ -142,7 +143,8 @@ def find_layout(module: Any, channels: int, window: int, order: str | None = Non
 class _AsLogits(nn.Module):
     def __init__(self, module: nn.Module, shape: Shape) -> None:
         super().__init__()
-        self.module, self.classes = module.eval(), shape.classes
+        self.module = module.eval()
+        self.classes = shape.classes
         self.layout = find_layout(module, shape.channels, shape.window)
         with torch.no_grad():
             rows = first_output(

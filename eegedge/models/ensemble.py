@@ -13,7 +13,8 @@ from eegedge.models.streamnet import StreamNet
 class SideBySide(nn.Module):
     def __init__(self, first: Network, second: Network) -> None:
         super().__init__()
-        self.first, self.second = first, second
+        self.first = first
+        self.second = second
 
     def forward(self, eeg: torch.Tensor) -> torch.Tensor:
         return (self.first(eeg) + self.second(eeg)).unsqueeze(2)

@@ -10,7 +10,8 @@ class FilterBankNet(Network):
 
     def __init__(self, shape: Shape, options: Options) -> None:
         bands, filters, taps, stride, columns = options.sizes
-        waves, mixed = 2 * bands * shape.channels, 2 * filters
+        waves = 2 * bands * shape.channels
+        mixed = 2 * filters
         layers = [
             nn.Conv1d(shape.channels, waves, taps, stride, groups=shape.channels, bias=False),
             nn.Conv1d(waves, mixed, 1, bias=False),

@@ -41,7 +41,8 @@ def lag_moments(eeg: torch.Tensor, kernel: int) -> tuple[torch.Tensor, torch.Ten
     positions that "same" padding leaves out, half a kernel at each end, are then taken off.
     """
     # In float64, because the covariance is a small difference when the signal has an offset.
-    rows, half = eeg.flatten(0, 1).to(torch.float64), kernel // 2
+    rows = eeg.flatten(0, 1).to(torch.float64)
+    half = kernel // 2
     size = 1 << (rows.shape[1] + kernel - 1).bit_length()
     spectrum = torch.view_as_real(torch.fft.rfft(rows, size))
     autocorrelation = torch.fft.irfft((spectrum * spectrum).sum(0).sum(-1), size)

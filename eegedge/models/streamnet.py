@@ -33,7 +33,9 @@ class FilterBank(nn.Module):
     def __init__(self, inputs: int, groups: int, sfreq: float) -> None:
         super().__init__()
         self.kernel_size = max(4, round(FILTER_SECONDS * sfreq))
-        self.stride, self.padding, self.groups = max(1, round(STEP_SECONDS * sfreq)), 0, groups
+        self.stride = max(1, round(STEP_SECONDS * sfreq))
+        self.padding = 0
+        self.groups = groups
         taps = (torch.arange(self.kernel_size) + 0.5) / self.kernel_size
         basis = functional.normalize(
             torch.cos(math.pi * torch.arange(min(COSINES, self.kernel_size))[:, None] * taps)

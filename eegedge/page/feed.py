@@ -42,6 +42,7 @@ class Feed:
             self._news.wait_for(lambda: self._latest != after, patience)
             after = 0 if after > self._latest else after  # from an earlier server
             newer = list(takewhile(lambda message: message[0] > after, reversed(self._messages)))
-            latest, state = self._latest, self.state if self._state_changed > after else None
+            latest = self._latest
+            state = self.state if self._state_changed > after else None
         messages = ",".join(text for _, text in reversed(newer))
         return f'{{"latest":{latest},"state":{json.dumps(state)},"messages":[{messages}]}}'.encode()

@@ -94,7 +94,9 @@ class PageServer(ThreadingHTTPServer):
 
 class _Handler(BaseHTTPRequestHandler):
     server: PageServer
-    protocol_version, timeout, disable_nagle_algorithm = "HTTP/1.1", 10, True
+    protocol_version = "HTTP/1.1"
+    timeout = 10
+    disable_nagle_algorithm = True
 
     def _is_our_page(self) -> bool:
         """Another site can point its own name at 127.0.0.1, or fetch from its own page."""

@@ -29,7 +29,8 @@ def preset_named(name: str, hz: Sequence[float] | str | None = None) -> Preset:
     """Frequencies may also follow the name: `flicker:13,17,21`."""
     name, _, attached = name.lower().partition(":")
     check_choice("preset", name, PRESETS)
-    kind, hz = KINDS[name], attached if hz is None else hz
+    kind = KINDS[name]
+    hz = attached if hz is None else hz
     if bool(len(hz)) != bool(example := kind.example_hz):
         needs = f"needs its frequencies, like --hz {example} or --model {name}:{example}"
         raise UsageError(f"{name} {needs if example else 'takes no frequencies; drop --hz'}")
@@ -40,7 +41,8 @@ def electrodes_for(chosen: Preset, channels: Sequence[str], are_picked: bool) ->
     """are_picked: the user named them, and so has the last word."""
     if len(set(channels)) < len(channels) or not all(channels):
         raise UsageError("--channels takes different names, like TP9,TP10")
-    suitable, all_fit = chosen.suitable(channels), len(channels) <= chosen.most_channels
+    suitable = chosen.suitable(channels)
+    all_fit = len(channels) <= chosen.most_channels
     if all_fit and (are_picked or are_unnamed(channels)):
         if not suitable:
             log.warning("Taking %s to be %s.", listing(channels), chosen.where)
@@ -65,8 +67,10 @@ def write_preset(
     graph, card = chosen.build(channels, sfreq)
     card = replace(card, rules=card.command_rules.changed(sensitivity=sensitivity))
     metrics = {
-        "seconds": time.perf_counter() - began, "channels": list(card.channels), "sfreq": card.sfreq,
-    }  # fmt: skip
+        "seconds": time.perf_counter() - began,
+        "channels": list(card.channels),
+        "sfreq": card.sfreq,
+    }
     folder = runs.new_run_folder(out, chosen.name)
     return runs.write_run(folder, card, metrics, graph=graph, settings={"preset": chosen.name})
 

@@ -52,23 +52,38 @@ class Input(NamedTuple):
 
 
 def built(
-    name: str, model_input: Input, graph: Writer, features: str, head: tuple[np.ndarray, np.ndarray],
-    classes: Sequence[str], rules: CommandRules, delay: float, loudest: float = LARGEST_EEG,
-) -> Built:  # fmt: skip
+    name: str,
+    model_input: Input,
+    graph: Writer,
+    features: str,
+    head: tuple[np.ndarray, np.ndarray],
+    classes: Sequence[str],
+    rules: CommandRules,
+    delay: float,
+    loudest: float = LARGEST_EEG,
+) -> Built:
     """`head` gives each class's logit against rest. `delay` is in seconds, and `loudest` in µV."""
-    count, weight, bias = (
-        len(model_input.channels),
-        np.pad(head[0], [(1, 0), (0, 0)]),
-        np.pad(head[1], (1, 0)),
-    )
+    count = len(model_input.channels)
+    weight = np.pad(head[0], [(1, 0), (0, 0)])
+    bias = np.pad(head[1], (1, 0))
     content = graph.classifier(features, weight, bias, count, model_input.window)
     limits = QualityLimits(
         (0.0,) * count, (loudest,) * count, (UNLIMITED,) * count, round(STUCK_SECONDS * model_input.sfreq)
     )
     card = Card(
-        name, tuple(model_input.channels), float(model_input.sfreq), model_input.window,
-        (REST, *classes), limits,
-        filter_sos=model_input.sections, band=model_input.band, rest_class=REST, rules=rules, delay=delay,
-        parameters=weight.size + bias.size, selection="preset", notes="A preset: it has seen no one's data.",
-    )  # fmt: skip
+        name,
+        tuple(model_input.channels),
+        float(model_input.sfreq),
+        model_input.window,
+        (REST, *classes),
+        limits,
+        filter_sos=model_input.sections,
+        band=model_input.band,
+        rest_class=REST,
+        rules=rules,
+        delay=delay,
+        parameters=weight.size + bias.size,
+        selection="preset",
+        notes="A preset: it has seen no one's data.",
+    )
     return Built(content, for_graph(card, content))

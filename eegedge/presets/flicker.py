@@ -28,10 +28,13 @@ SEIZURE_WARNING = (
 
 
 class Flicker:
-    name, title, example_hz = "flicker", "Looking at a flicker", "13,17,21"
+    name = "flicker"
+    title = "Looking at a flicker"
+    example_hz = "13,17,21"
     how = "Look at one light, and keep looking. Each light is a command."
     is_switch = True
-    most_channels, where = flicker.MOST_CHANNELS, "at the back of the head, such as O1, Oz and O2"
+    most_channels = flicker.MOST_CHANNELS
+    where = "at the back of the head, such as O1, Oz and O2"
     demo_channels: tuple[str, ...] = ("O1", "Oz", "O2", "POz")
 
     def __init__(self, hertz: Sequence[float]) -> None:
@@ -73,7 +76,8 @@ class Flicker:
                 f"stay under {flicker.HIGHEST_SHARE * sfreq:g} Hz"
             )
         log.warning("Warning: %s", SEIZURE_WARNING)
-        lines, graph = replace(flicker.Lines.usual(self.hertz, sfreq), judges_background=True), Writer()
+        lines = replace(flicker.Lines.usual(self.hertz, sfreq), judges_background=True)
+        graph = Writer()
         strengths = lines.write(graph, np.tile(np.eye(len(channels)), (len(lines.hertz), 1, 1)))
         strengths = lines.write_against_background(graph, strengths)
         model_input = Input(channels, sfreq, lines.window, lines.sections(), (lines.lowest, sfreq / 2))

@@ -21,9 +21,13 @@ IN_ORDER = {2: ("C3", "C4"), 3: ("C3", "Cz", "C4")}
 
 
 class Hands:
-    name, title, example_hz, is_switch = "hands", "Left or right hand", None, False
+    name = "hands"
+    title = "Left or right hand"
+    example_hz = None
+    is_switch = False
     how = "Imagine opening and closing your left or your right hand."
-    most_channels, where = 3, "on each side, at C3 and C4"
+    most_channels = 3
+    where = "on each side, at C3 and C4"
     demo_channels: tuple[str, ...] = ("C3", "C4")
 
     def suitable(self, channels: Sequence[str]) -> list[str]:
@@ -36,8 +40,11 @@ class Hands:
             or sfreq < hands.SLOWEST_RATE
         ):
             raise UsageError(f"hands needs an electrode {self.where}, and at least {hands.SLOWEST_RATE} Hz")
-        weights, used = found[0], tuple(named[1] if named else channels)
-        timing, graph, count = hands.Timing(sfreq), Writer(), len(used)
+        weights = found[0]
+        used = tuple(named[1] if named else channels)
+        timing = hands.Timing(sfreq)
+        graph = Writer()
+        count = len(used)
         head = np.outer([-0.5, 0.5], timing.head(weights))
         content = graph.classifier(
             timing.write_powers(graph, weights), head, np.zeros(2), count, timing.window
@@ -51,9 +58,17 @@ class Hands:
             f"average; some get far more, and some no more than chance. {hands.CREDIT}"
         )
         card = Card(
-            self.name, used, float(sfreq), timing.window, hands.CLASSES,
+            self.name,
+            used,
+            float(sfreq),
+            timing.window,
+            hands.CLASSES,
             replace(QualityLimits.unfitted(count, sfreq), high=(LOUDEST,) * count),
-            **steps.as_card_fields(), band=hands.BAND, rules=hands.RULES,
-            parameters=weights.filters.size + weights.head.size, selection="preset", notes=notes,
-        )  # fmt: skip
+            **steps.as_card_fields(),
+            band=hands.BAND,
+            rules=hands.RULES,
+            parameters=weights.filters.size + weights.head.size,
+            selection="preset",
+            notes=notes,
+        )
         return Built(content, for_graph(card, content))

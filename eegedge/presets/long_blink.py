@@ -12,17 +12,21 @@ DELAY = 1.4  # seconds, of which the eyes are shut for one
 
 
 class LongBlink:
-    name, title, example_hz = "long-blink", "A long blink", None
+    name = "long-blink"
+    title = "A long blink"
+    example_hz = None
     how = "Close your eyes for about a second. An ordinary blink does nothing."
     is_switch = True
-    most_channels, where = 2, "on the forehead, or behind the ears of a Muse"
+    most_channels = 2
+    where = "on the forehead, or behind the ears of a Muse"
     demo_channels: tuple[str, ...] = ("Fp1", "Fp2")
 
     def suitable(self, channels: Sequence[str]) -> list[str]:
         return deflections.best_electrodes(channels)
 
     def build(self, channels: Sequence[str], sfreq: float) -> Built:
-        detector, graph = deflections.Deflections.over(deflections.LONG_BLINK_SECONDS, sfreq), Writer()
+        detector = deflections.Deflections.over(deflections.LONG_BLINK_SECONDS, sfreq)
+        graph = Writer()
         model_input = Input(channels, sfreq, detector.window, detector.sections(), deflections.BAND)
         size = detector.write_long_blink(graph, deflections.opening_sign(channels) * np.eye(len(channels)))
         return built(

@@ -30,10 +30,13 @@ def layout_for(
     if isinstance(source, str) and source == DEMO:
         return electrodes_for(chosen, picks or chosen.demo_channels, True), simulate.SFREQ
     if is_live_source(source) and not isinstance(source, str):
-        channels, sfreq = source.channels, source.sfreq
+        channels = source.channels
+        sfreq = source.sfreq
     else:
         with quietly(), any_signal(source, options) as signal:
-            channels, sfreq, bad = signal.channels, signal.sfreq, signal.history.bad_channels
+            channels = signal.channels
+            sfreq = signal.sfreq
+            bad = signal.history.bad_channels
         if bad and not picks:
             log.info("Leaving out %s, marked as bad.", listing(bad))
             channels = [name for name in channels if name not in bad]

@@ -53,7 +53,8 @@ def comparison_page(runs: list[StoredRun]) -> str:
     names = names if len(set(names)) == len(names) else [str(run.path) for run in runs]
     shared = [part for part in PARTS if all(part in run.scores for run in runs)]
     parts = [shared[-1] if shared else next(reversed(run.scores), "") for run in runs]
-    scores, costs = [run.scores.get(part) for run, part in zip(runs, parts, strict=True)], _costs(runs)
+    scores = [run.scores.get(part) for run, part in zip(runs, parts, strict=True)]
+    costs = _costs(runs)
     with figure(image := io.BytesIO(), 9.5, 1.1 + 0.4 * len(runs)) as canvas:
         first, *others = canvas.subplots(1, 4, sharey=True, width_ratios=(3, 2, 2, 2))
         for row, own in enumerate(scores):
@@ -67,7 +68,8 @@ def comparison_page(runs: list[StoredRun]) -> str:
             axes.set(xlabel=title)
     rows = []
     for name, run, part, own, cost in zip(names, runs, parts, scores, costs, strict=True):
-        card, caveat = run.card, " (optimistic)" * (run.card.optimistic and part == "test")
+        card = run.card
+        caveat = " (optimistic)" * (run.card.optimistic and part == "test")
         scored = (
             [percent(own["accuracy"]) + caveat, f"{PARTS[part].lower()}, {own['trials']} trials"]
             if own

@@ -130,11 +130,21 @@ def _people(run: StoredRun) -> Iterator[str]:
     if len(people) > 1 or any(len(own.get("days", ())) > 1 for own in people.values()):
         yield html.heading("By person and day")
         rows = [
-            [name, percent(own["accuracy"]), _interval(own), own["trials"],
-             listing((f"{'day ' * day.isdecimal()}{day}: {one['accuracy']:.0%}" for day,
-             one in own.get("days", {}).items()), 8)]
+            [
+                name,
+                percent(own["accuracy"]),
+                _interval(own),
+                own["trials"],
+                listing(
+                    (
+                        f"{'day ' * day.isdecimal()}{day}: {one['accuracy']:.0%}"
+                        for day, one in own.get("days", {}).items()
+                    ),
+                    8,
+                ),
+            ]
             for name, own in people.items()
-        ]  # fmt: skip
+        ]
         if len(people) <= MOST_ROWS:
             yield html.table(
                 rows, ["person", f"{PARTS[part].lower()} accuracy", "95% interval", "trials", "by day"]
@@ -179,7 +189,8 @@ def _training(run: StoredRun) -> Iterator[str]:
 
 
 def run_page(run: StoredRun) -> str:
-    card, images = run.card, run_plots(run.card, run.metrics, run.history)
+    card = run.card
+    images = run_plots(run.card, run.metrics, run.history)
 
     def shown(name: str, caption: str, title: str = "") -> str:
         return (

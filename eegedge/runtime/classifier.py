@@ -86,11 +86,15 @@ class StreamClassifier:
             self.card = replace(
                 self.card, filter_sos=with_notch(self.card.filter_sos, notch, self.card.sfreq)
             )
-        self.classes, self.channels = self.card.classes, self.card.channels
-        self.sfreq, self.window = self.card.sfreq, self.card.window
+        self.classes = self.card.classes
+        self.channels = self.card.channels
+        self.sfreq = self.card.sfreq
+        self.window = self.card.window
         self.hop = self.card.default_hop if hop is None else int(hop)
         card = replace(self.card, **Preprocessing().as_card_fields()) if prefiltered else self.card
-        self.gate, self._steps, self._first = gate, card.preprocessing, FirstSamples(self.card, unit)
+        self.gate = gate
+        self._steps = card.preprocessing
+        self._first = FirstSamples(self.card, unit)
         self._takes_chunks_as_they_are = False
         self.engine: Engine = (
             self._open_onnx(onnx, card, backend, gate)
@@ -101,7 +105,8 @@ class StreamClassifier:
 
     def command_filter(self, rules: CommandRules | None = None) -> "CommandFilter | Switch":
         """For this model's decisions; by default with its own rules."""
-        card, rules = self.card, rules or self.card.command_rules
+        card = self.card
+        rules = rules or self.card.command_rules
         if self.backend == "native":
             return native_switch(card, rules)
         return CommandFilter(card.classes, card.sfreq, rules, card.rest_class)
@@ -111,7 +116,8 @@ class StreamClassifier:
         self.adapter = self.adapter and self._new_adapter(rules)
 
     def _new_adapter(self, rules: CommandRules) -> "Adapter | Switch":
-        card, rules = self.card, rules.changed(repeat=False)
+        card = self.card
+        rules = rules.changed(repeat=False)
         if self.backend == "native":
             return native_switch(card, rules)
         return Adapter(
@@ -126,7 +132,8 @@ class StreamClassifier:
         if backend == "onnx":
             return in_onnx_runtime()
         if card.int8:
-            self.backend, self.placement = "native", Placement("whole")
+            self.backend = "native"
+            self.placement = Placement("whole")
             return engine_of(int8_stages(file.content, card), card, self.hop, gate)
         try:
             engine, self.placement = open_compiled(file.compiled(), card, self.hop, gate)
@@ -150,7 +157,8 @@ class StreamClassifier:
 
         self.backend = "torchscript" if self.path.suffix == ".pt" else "torch"
         if self.backend == "torchscript":
-            card, module = read_card(self.path), load_torchscript(self.path)
+            card = read_card(self.path)
+            module = load_torchscript(self.path)
         else:
             module, card = load_network(self.path)
         return checked_against_card(torch_forward(module), card), card
@@ -226,7 +234,8 @@ class StreamClassifier:
             self.adapter.reset()
 
     def _in_microvolts(self, chunk: Any, may_rewind: bool = True) -> np.ndarray:
-        samples, first = self._as_samples(chunk), self._first
+        samples = self._as_samples(chunk)
+        first = self._first
         if not first.is_done:
             earlier = first.seen[:, max(0, first.seen.shape[1] - self.samples) :]
             if first.take(samples) and may_rewind:  # the few earlier samples were in that unit too

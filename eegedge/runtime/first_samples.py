@@ -16,7 +16,8 @@ FEWEST_SAMPLES = 16  # a size can be judged from these, and no window is much sh
 
 class FirstSamples:
     def __init__(self, card: Card, unit: str | None) -> None:
-        self._card, self._guesses = card, unit is None
+        self._card = card
+        self._guesses = unit is None
         self.scale = microvolts_in(unit or "uV")
         """Microvolts in one of the caller's units."""
         self.seen = np.empty((len(card.channels), 0))
@@ -30,9 +31,11 @@ class FirstSamples:
         if self._guesses and known.shape[1] >= FEWEST_SAMPLES and np.ptp(known, axis=1).any():
             guard = UnitGuard(ReadOptions())
             guard(known)
-            self.scale, self._guesses = float(guard.scale), False
+            self.scale = float(guard.scale)
+            self._guesses = False
         if known.shape[1] >= self._card.window and not self._guesses:
-            self.is_done, card = True, self._card
+            card = self._card
+            self.is_done = True
             if fault := offset_fault(self.scale * known.mean(axis=1), card.channels, card.expectation):
                 log.warning("Warning: %s", fault)
         return self.scale != before

@@ -50,7 +50,8 @@ def whitening(covariance: np.ndarray) -> np.ndarray:
 
 class Aligner:
     def __init__(self, alignment: Alignment) -> None:
-        self._block, self._prior = alignment.block, np.array(alignment.covariance)
+        self._block = alignment.block
+        self._prior = np.array(alignment.covariance)
         self.forget()
 
     def forget(self) -> None:
@@ -61,7 +62,9 @@ class Aligner:
 
     def interrupt(self) -> None:
         """After a gap, or for the next trial: only the block that was begun is dropped."""
-        self._sums, self._count, self._is_spoiled = np.zeros_like(self._prior), 0, False
+        self._sums = np.zeros_like(self._prior)
+        self._count = 0
+        self._is_spoiled = False
 
     def apply(self, samples: np.ndarray, is_stuck: np.ndarray) -> None:
         """In place, on `(channels, n)`. `is_stuck` says at which instants an electrode gives no signal."""
@@ -72,15 +75,18 @@ class Aligner:
             self._sums += part @ part.T
             self._count += part.shape[1]
             self._is_spoiled |= bool(is_stuck[start:stop].any())
-            part[:], start = self._matrix @ part, stop
+            part[:] = self._matrix @ part
+            start = stop
             if self._count == self._block:
                 if not self._is_spoiled:
                     self._learn(self._sums / self._block)
                 self.interrupt()
 
     def _learn(self, block: np.ndarray) -> None:
-        own, usual = block.diagonal(), self._covariance.diagonal()
-        is_loud, is_quiet = own > UNLIKE * usual, UNLIKE * own < usual
+        own = block.diagonal()
+        usual = self._covariance.diagonal()
+        is_loud = own > UNLIKE * usual
+        is_quiet = UNLIKE * own < usual
         # One loud channel is a bad electrode, however long it lasts. All of them are a new gain.
         self._unlike = self._unlike + 1 if is_loud.all() or is_quiet.any() else 0
         if self._unlike >= PATIENCE_BLOCKS:

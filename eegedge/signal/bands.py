@@ -52,14 +52,16 @@ def band_of_trials(trials: np.ndarray, sfreq: float) -> Band:
     high = (
         passed_against(max(highest / 2, lowest), highest / 1.4)[-1] if highest < HIGHEST_EDGE * sfreq else 0
     )
-    low, high = max(round(float(low), 1), LOWEST_EDGE), round(float(high), 1) or sfreq / 2
+    low = max(round(float(low), 1), LOWEST_EDGE)
+    high = round(float(high), 1) or sfreq / 2
     return (low, high) if low < high else (LOWEST_EDGE, sfreq / 2)
 
 
 @lru_cache(maxsize=8)
 def _shapes(sections: Sections, length: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A ramp, a taper, and whether the filter stops each bin of the spectrum."""
-    ramp, taper = np.linspace(-1, 1, length), np.hanning(length + 2)[1:-1]
+    ramp = np.linspace(-1, 1, length)
+    taper = np.hanning(length + 2)[1:-1]
     stopped = np.array([gain_at(sections, share, 1) < STOPPED_GAIN for share in np.fft.rfftfreq(length)])
     return ramp / np.linalg.norm(ramp), taper * np.sqrt(2 / (taper**2).sum()), stopped
 
@@ -73,7 +75,8 @@ def out_of_band(trial: np.ndarray, sections: Sections) -> tuple[float, float]:
     offsets = trial.mean(axis=1, keepdims=True, dtype=float)
     slopes = (trial - offsets) @ ramp
     power = (np.abs(np.fft.rfft((trial - offsets - slopes[:, None] * ramp) * taper)) ** 2).sum(axis=0)
-    outside, inside = power[stopped].sum() + slopes @ slopes, power[~stopped].sum() + 1e-30
+    outside = power[stopped].sum() + slopes @ slopes
+    inside = power[~stopped].sum() + 1e-30
     return float((outside + trial.shape[1] * (offsets**2).sum()) / inside), float(outside / inside)
 
 

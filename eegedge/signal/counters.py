@@ -26,8 +26,11 @@ class Cycle:
     def __init__(self) -> None:
         self.steps: Counter[float] = Counter()
         self.runs: Counter[int] = Counter()
-        self.lowest, self.highest, self.second = math.inf, -math.inf, math.inf
-        self.wraps, self.lowest_run = 0, 0
+        self.lowest = math.inf
+        self.highest = -math.inf
+        self.second = math.inf
+        self.wraps = 0
+        self.lowest_run = 0
         self._jumps: dict[float, tuple[float, int]] = {}
 
     @property
@@ -75,7 +78,8 @@ class Cycle:
     def note(self, values: np.ndarray) -> None:
         """Consecutive distinct values that have been passed."""
         if values.min() < self.lowest:
-            self.lowest, self.second = values.min(), math.inf
+            self.lowest = values.min()
+            self.second = math.inf
         self.highest = max(self.highest, values.max())
         self.second = min(self.second, values[1:][values[:-1] == self.lowest].min(initial=math.inf))
 
@@ -84,10 +88,14 @@ class CounterGaps:
     """With `sfreq` and timestamps, a loss that the clock rules out is none."""
 
     def __init__(self, sfreq: float | None = None) -> None:
-        self.cycle, self.usable, self._sfreq = Cycle(), True, sfreq
-        self._previous, self._run = math.nan, 0
+        self.cycle = Cycle()
+        self.usable = True
+        self._sfreq = sfreq
+        self._previous = math.nan
+        self._run = 0
         self._regular = self._doubtful = 0
-        self._stamps, self._told = np.empty(0), False
+        self._stamps = np.empty(0)
+        self._told = False
 
     def __call__(
         self, counter: np.ndarray, stamps: np.ndarray | None = None, ahead: np.ndarray | None = None
@@ -99,7 +107,8 @@ class CounterGaps:
         if stamps is not None and self._sfreq:
             self._stamps = np.concatenate([self._stamps, stamps])
         clock = self._stamps if ahead is None else np.concatenate([self._stamps, ahead])
-        gaps, since = [], 0
+        gaps = []
+        since = 0
         for index, lost in self._jumps(counter):
             verdict = self._clock_shows(lost, clock[since:], first + index - since)
             self._doubtful += not verdict
@@ -128,12 +137,14 @@ class CounterGaps:
         self._run = len(counter) - changes[-1] if len(changes) else self._run + len(counter)
         if not len(changes):
             return []
-        values, cycle = np.concatenate([joined[:1], counter[changes]]), self.cycle
+        values = np.concatenate([joined[:1], counter[changes]])
+        cycle = self.cycle
         steps = np.diff(values)  # NaN beside an unreadable row, which is a missing sample already
         cycle.steps.update(steps[(steps > 0) & (steps <= LONGEST_RUN)].tolist())
         cycle.runs.update(runs[steps == cycle.step].tolist())
         self._regular += int((steps == cycle.step).sum())
-        found, noted = [], 0
+        found = []
+        noted = 0
         for at in [*np.flatnonzero((steps != cycle.step) & ~np.isnan(steps)).tolist(), len(steps)]:
             passed = values[max(0, noted - 1) : at + 1]
             if len(passed := passed[~np.isnan(passed)]):
@@ -157,7 +168,8 @@ class CounterGaps:
         nearby = clock[start : index + reach]
         lateness = nearby - nearby[0] - np.arange(len(nearby)) / self._sfreq
         # BrainFlow spreads a Muse's dropout over the stamps of the next packet.
-        past, future = lateness[: index - start], lateness[index - start + self.cycle.run - 1 :]
+        past = lateness[: index - start]
+        future = lateness[index - start + self.cycle.run - 1 :]
         supposed = lost / self._sfreq
         even = np.ptp(past) < 0.5 / self._sfreq
         if supposed < (0 if even else BURST_DOUBT if len(past) > self._sfreq else 1.0):

@@ -34,11 +34,13 @@ class Filling:
         cls, covariance: np.ndarray, loud: np.ndarray, sfreq: float, any_reference: bool
     ) -> "Filling | None":
         """None if there are too few channels, or too many."""
-        count, power = len(covariance), covariance.diagonal().mean() + 1e-9
+        count = len(covariance)
+        power = covariance.diagonal().mean() + 1e-9
         if not FEWEST_CHANNELS <= count <= MOST_CHANNELS:
             return None
         if any_reference:  # as if all channels shared a large signal, which each row then carries over whole
-            covariance, loud = covariance + SHARED * power, np.full(count, loud.max())
+            covariance = covariance + SHARED * power
+            loud = np.full(count, loud.max())
         precision = np.linalg.inv(covariance + RIDGE * power * np.eye(count))
         weights = np.eye(count) - precision / precision.diagonal()[:, None]
         return cls(_span(sfreq), _short(loud + 1e-6), tuple(map(_short, weights)))
@@ -51,7 +53,8 @@ class Filling:
         return cls.of(usual_covariance(pieces, sfreq), loud, sfreq, any_reference)
 
     def fits(self, channels: int) -> bool:
-        weights, loud = np.array(self.weights, float), np.array(self.loud, float)
+        weights = np.array(self.weights, float)
+        loud = np.array(self.loud, float)
         has_shapes = (weights.shape, loud.shape) == ((channels, channels), (channels,)) and channels > 1
         is_sound = has_shapes and np.abs(weights).max() < 1e9 and 1e-9 < loud.min() <= loud.max() < 1e30
         return bool(is_sound and type(self.span) is int and 2 <= self.span <= 10**6)
@@ -65,7 +68,8 @@ def usual_covariance(pieces: Sequence[np.ndarray], sfreq: float) -> np.ndarray:
         for piece in pieces
         for at in range(0, piece.shape[1], second)
     )
-    shape, sizes = np.zeros((len(pieces[0]),) * 2), []
+    shape = np.zeros((len(pieces[0]),) * 2)
+    sizes = []
     for part in parts:
         sizes.append((part**2).sum() / part.shape[1])
         shape += part @ part.T / part.shape[1] / max(sizes[-1], 1e-12)
@@ -88,12 +92,11 @@ def _running_power(samples: np.ndarray, span: int, state: np.ndarray) -> np.ndar
 
 class Filler:
     def __init__(self, filling: Filling) -> None:
-        self._span, self._loud, self._weights = (
-            filling.span,
-            np.array(filling.loud),
-            np.array(filling.weights),
-        )
-        self._state, self._since_loud = np.zeros((len(self._loud), 1, 2)), np.full(len(self._loud), np.inf)
+        self._span = filling.span
+        self._loud = np.array(filling.loud)
+        self._weights = np.array(filling.weights)
+        self._state = np.zeros((len(self._loud), 1, 2))
+        self._since_loud = np.full(len(self._loud), np.inf)
 
     def apply(self, samples: np.ndarray, is_stuck: np.ndarray) -> np.ndarray:
         """In place, on `(channels, n)`. Returns where it has filled: nowhere while several have failed."""

@@ -59,7 +59,8 @@ def with_notch(sections: Sections, hertz: float, sfreq: float) -> Sections:
     """With as much of a notch as it takes to bring hum down a thousandfold: two sections, one or none."""
     if not 0 < hertz < sfreq / 2:
         raise UsageError(f"the notch at {hertz:g} Hz must lie between 0 and {sfreq / 2:g} Hz")
-    gain, cosine = 1 / (1 + math.tan(math.pi * MAINS_WIDTH / sfreq)), math.cos(2 * math.pi * hertz / sfreq)
+    gain = 1 / (1 + math.tan(math.pi * MAINS_WIDTH / sfreq))
+    cosine = math.cos(2 * math.pi * hertz / sfreq)
     notch = (gain, -2 * gain * cosine, gain, 1.0, -2 * gain * cosine, 2 * gain - 1)
     passed = gain_at(sections, hertz, sfreq)
     return (*sections, *[notch] * ((passed > 1e-3) + (passed > 0.05)))

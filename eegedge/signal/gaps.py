@@ -29,19 +29,22 @@ class ClockGaps:
 
     def __call__(self, stamps: np.ndarray, ahead: np.ndarray | None = None) -> list[Gap]:
         """`ahead` holds later timestamps, where a file lets us look at them."""
-        period, history = 1 / self._sfreq, round(HISTORY_SECONDS * self._sfreq)
+        period = 1 / self._sfreq
+        history = round(HISTORY_SECONDS * self._sfreq)
         first = len(self._stamps)
         stop = first + len(stamps)
         joined = np.concatenate([self._stamps, stamps] if ahead is None else [self._stamps, stamps, ahead])
         steps = joined[1:] - joined[:-1]
-        gaps, since = [], 0
+        gaps = []
+        since = 0
         for index in (
             np.flatnonzero(steps[max(first - 1, 0) : stop - 1] > 1.5 * period) + max(first, 1)
         ).tolist():
             start = max(since, index - history)
             nearby = joined[start : index + round(LOOKAHEAD_SECONDS * self._sfreq)]
             lateness = nearby - nearby[0] - np.arange(len(nearby)) * period
-            past, future = lateness[: index - start], lateness[index - start :]
+            past = lateness[: index - start]
+            future = lateness[index - start :]
             past_steps = steps[start : index - 1]
             regular = (
                 len(past_steps) >= self._sfreq / 2

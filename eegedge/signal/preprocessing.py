@@ -81,10 +81,8 @@ class Preprocessor(CausalFilter):
         """For each value, whether it ends a run of `STUCK_REPEATS` equal ones."""
         before = np.full((len(raw), STUCK_REPEATS), np.nan) if self._latest_raw is None else self._latest_raw
         joined = np.hstack([before, raw])
-        self._latest_raw, changes = (
-            joined[:, -STUCK_REPEATS:],
-            np.cumsum(joined[:, 1:] != joined[:, :-1], axis=1),
-        )
+        self._latest_raw = joined[:, -STUCK_REPEATS:]
+        changes = np.cumsum(joined[:, 1:] != joined[:, :-1], axis=1)
         return np.asarray(changes[:, STUCK_REPEATS - 1 :] == changes[:, : raw.shape[1]])
 
     def _filter_in_place(self, samples: np.ndarray) -> None:
@@ -107,7 +105,8 @@ def preprocess_trials(
     data: np.ndarray, steps: Preprocessing | Sections, new_day: Iterable[bool] = repeat(False)
 ) -> np.ndarray:
     """Each of `(trials, channels, samples)` from its own start, as a replay of the trials does."""
-    preprocessor, done = Preprocessor(steps), np.empty(data.shape, np.float32)
+    preprocessor = Preprocessor(steps)
+    done = np.empty(data.shape, np.float32)
     for number, is_new_day in zip(range(len(data)), new_day, strict=False):
         if is_new_day:
             preprocessor.forget()

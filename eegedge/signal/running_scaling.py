@@ -9,7 +9,8 @@ class RunningScaling:
     """braindecode's `exponential_moving_standardize`, without its first block, which looks ahead."""
 
     def __init__(self, factor: float, floor: float, channels: int) -> None:
-        self._leak, self._floor = np.array([[1.0, 0, 0, 1, factor - 1, 0]]), floor
+        self._leak = np.array([[1.0, 0, 0, 1, factor - 1, 0]])
+        self._floor = floor
         self._states = [np.zeros((rows, 1, 2)) for rows in (1, channels, channels)]
 
     def _leaky_sums(self, values: np.ndarray, which: int) -> np.ndarray:

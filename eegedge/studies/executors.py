@@ -73,7 +73,8 @@ def default_processes(jobs: Sequence[Job]) -> int:
 
 def run_locally(jobs: Sequence[Job], processes: int) -> Finished:
     """A process that dies, as by running out of memory, fails its own run and is replaced."""
-    context, waiting = multiprocessing.get_context("spawn"), list(enumerate(jobs))[::-1]
+    context = multiprocessing.get_context("spawn")
+    waiting = list(enumerate(jobs))[::-1]
     results: queue.Queue[tuple[int, Files | str]] = queue.Queue()
     workers = []
 

@@ -66,7 +66,8 @@ def _line(canvas: Any, study: Study, rows: list[Row]) -> None:
 
 
 def _bars(canvas: Any, study: Study, rows: list[Row]) -> None:
-    axes, width = canvas.subplots(), 0.8 / len(rows)
+    axes = canvas.subplots()
+    width = 0.8 / len(rows)
     part = "test" if rows[0].accuracy("test") else "validation"
     subjects = sorted(
         {s for row in rows for run in row.runs for s in run.metrics.get(part, {}).get("subjects", ())}
@@ -124,7 +125,8 @@ FIGURES: dict[str, tuple[str, Callable[[Any, Study, list[Row]], None]]] = {
 
 def draw_figures(study: Study, rows: list[Row]) -> dict[str, bytes]:
     """By caption."""
-    succeeded, images = [row for row in rows if row.accuracy("validation")], {}
+    succeeded = [row for row in rows if row.accuracy("validation")]
+    images = {}
     for name in (*study.show, "ranking") if succeeded else ():
         caption, draw = FIGURES[name]
         with figure(image := io.BytesIO(), 9, 4) as canvas:
@@ -139,7 +141,8 @@ def scored_part(rows: list[Row]) -> str:
 
 def draw_comparison(study: Study, rows: list[Row]) -> bytes:
     """For a study of two settings."""
-    part, families = scored_part(rows), _families(study, rows)
+    part = scored_part(rows)
+    families = _families(study, rows)
     values = list(dict.fromkeys(variant[-1] for variant in study.variants()))
     with figure(image := io.BytesIO(), min(12, 4 + 0.5 * len(rows)), 3.6) as canvas:
         axes = canvas.subplots()

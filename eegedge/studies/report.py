@@ -57,7 +57,8 @@ def write_report(folder: Path, study: Study, rows: list[Row]) -> None:
         for run in row.runs
     ]
     _write_csv(folder / "runs.csv", [["run", *study.vary, "seed", "subject", *RUN_COLUMNS, "failure"], *runs])
-    images, two_way = draw_figures(study, rows), _two_way_table(study, rows)
+    images = draw_figures(study, rows)
+    two_way = _two_way_table(study, rows)
     if two_way:
         _write_csv(folder / "table.csv", two_way)
         images = {"Accuracy for each pair of settings": draw_comparison(study, rows)} | images
@@ -69,7 +70,8 @@ def _two_way_table(study: Study, rows: list[Row]) -> list[list[Any]]:
     """For a study of two settings: a row for each value of the first, and a column for each of the second."""
     if len(study.vary) != 2 or not any(row.accuracy("validation") for row in rows):
         return []
-    part, by_variant = scored_part(rows), {row.variant: row for row in rows}
+    part = scored_part(rows)
+    by_variant = {row.variant: row for row in rows}
     firsts, seconds = (list(dict.fromkeys(values)) for values in zip(*study.variants(), strict=True))
 
     def cell(row: Row | None) -> str:

@@ -101,11 +101,9 @@ def ranked_table(study: Study, rows: list[Row]) -> list[list[str]]:
     ]
     table = [[*header, str(study.reported.get("heading", "reported")), "parameters", "seconds", "note"]]
     for rank, row in enumerate(rows, 1):
-        parameters, seconds, failed = (
-            row.mean_of("parameters"),
-            row.mean_of("seconds"),
-            sum(bool(r.failure) for r in row.runs),
-        )
+        parameters = row.mean_of("parameters")
+        seconds = row.mean_of("seconds")
+        failed = sum(bool(r.failure) for r in row.runs)
         note = (
             "not available"
             if "sees no" in row.failure
@@ -113,11 +111,16 @@ def ranked_table(study: Study, rows: list[Row]) -> list[list[str]]:
             if failed
             else ""
         )
-        table.append([
-            str(rank) if parameters else "", *map(str, row.variant),
-            *map(percent, (row.accuracy("validation"), row.accuracy("test"), row.test_peak())),
-            str(study.reported.get(row.name, "")), f"{parameters:,.0f}" if parameters else "",
-            f"{seconds:.1f}" if seconds else "", note,
-        ])  # fmt: skip
+        table.append(
+            [
+                str(rank) if parameters else "",
+                *map(str, row.variant),
+                *map(percent, (row.accuracy("validation"), row.accuracy("test"), row.test_peak())),
+                str(study.reported.get(row.name, "")),
+                f"{parameters:,.0f}" if parameters else "",
+                f"{seconds:.1f}" if seconds else "",
+                note,
+            ]
+        )
     used = [column for column in range(len(table[0])) if any(line[column] for line in table[1:])]
     return [[line[column] for column in used] for line in table]

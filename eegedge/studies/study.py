@@ -53,7 +53,8 @@ class Study:
 
     def changed(self, changes: Mapping[str, Any]) -> "Study":
         """A list is varied; any other value is fixed."""
-        vary, settings = dict(self.vary), dict(self.settings)
+        vary = dict(self.vary)
+        settings = dict(self.settings)
         for key, value in changes.items():
             if key in vary or (isinstance(value, list) and key not in ("band", "channels")):
                 vary[key] = value if isinstance(value, list) else [value]

@@ -22,7 +22,8 @@ from eegedge.training import run_folder
 from eegedge.training.preparation import Prepared, prepare
 from eegedge.training.settings import Settings
 
-SWEEPS, MANIFEST = Path("sweeps"), "sweep.json"
+SWEEPS = Path("sweeps")
+MANIFEST = "sweep.json"
 DATA_SETTINGS = (
     "sfreq",
     "resample",
@@ -94,7 +95,8 @@ def sweep(
     Local runs use spawned processes, so a script must call this under `if __name__ == "__main__"`.
     """
     plan = (study if isinstance(study, Study) else load_study(study)).changed(changes or {})
-    plan, load = replace(plan, seeds=seeds or plan.seeds), _DataCache(data, test)
+    plan = replace(plan, seeds=seeds or plan.seeds)
+    load = _DataCache(data, test)
     preparation = _preparation(None if out is None else Path(out), plan, load)
     plan = plan.changed(run_folder.EARLIER_PREPARATIONS.get(preparation, {}))
     first = load(plan.settings_of(plan.variants()[0], plan.seeds[0]))
@@ -105,7 +107,8 @@ def sweep(
     if preparation is not None:
         identity["preparation"] = preparation
     folder = _sweep_folder(None if out is None else Path(out), identity)
-    failures, pending = {}, {}
+    failures = {}
+    pending = {}
     for task in (task for task in tasks if not (folder / "runs" / task.name / RUN_METRICS).exists()):
         try:
             pending[task.name] = (task, load(task.settings, task.subject))
@@ -115,7 +118,8 @@ def sweep(
     work = [(prepared, task.settings) for task, prepared in queued]
     processes = jobs or plan.jobs or executors.default_processes(work)
     finished = executors.run_on_dask(work, scheduler) if scheduler else executors.run_locally(work, processes)
-    report, done = on_progress or (lambda done, total: None), len(tasks) - len(work)
+    report = on_progress or (lambda done, total: None)
+    done = len(tasks) - len(work)
     report(done, len(tasks))
     for count, (index, result) in enumerate(finished if work else (), 1):
         task = queued[index][0]

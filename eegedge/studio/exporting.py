@@ -31,7 +31,8 @@ def start_export(bench: Workbench) -> None:
     def work(job: Job) -> None:
         job.show(None, "Writing each format, and checking its answers")
         result = job.command(*call)
-        bundle, reports = Path(result["bundle"]), result["files"]
+        bundle = Path(result["bundle"])
+        reports = result["files"]
         made = {
             kind: reports[name] | {"bytes": len(_content(bundle / name))}
             for kind, name in ENTRIES.items()

@@ -24,7 +24,9 @@ class Job:
     """`work` is given this job, for its commands. The feed's `job` is set while it runs."""
 
     def __init__(self, feed: Feed, kind: str, work: Callable[["Job"], None]) -> None:
-        self._feed, self._kind, self._is_cancelled = feed, kind, False
+        self._feed = feed
+        self._kind = kind
+        self._is_cancelled = False
         self._process: subprocess.Popen[str] | None = None
         self._starting = threading.Lock()
         self.notes: list[str] = []
@@ -52,9 +54,13 @@ class Job:
                 if self._is_cancelled:
                     raise Cancelled
                 self._process = process = subprocess.Popen(
-                    [sys.executable, "-P", "-m", "eegedge", *arguments, "--json"], env=settings,
-                    encoding="utf-8", stdin=subprocess.DEVNULL, stdout=result, stderr=subprocess.PIPE,
-                )  # fmt: skip
+                    [sys.executable, "-P", "-m", "eegedge", *arguments, "--json"],
+                    env=settings,
+                    encoding="utf-8",
+                    stdin=subprocess.DEVNULL,
+                    stdout=result,
+                    stderr=subprocess.PIPE,
+                )
             with process:
                 for line in process.stderr or ():
                     if step := STEP.match(line):

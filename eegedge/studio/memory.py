@@ -10,7 +10,8 @@ from eegedge.storage import read_json, write_json
 
 log = logging.getLogger("eegedge")
 
-FILE, VERSION = Path(".eegedge-studio.json"), 1
+FILE = Path(".eegedge-studio.json")
+VERSION = 1
 
 
 @dataclass(frozen=True)

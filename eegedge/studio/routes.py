@@ -19,9 +19,13 @@ def _actions(bench: Workbench) -> dict[str, Callable[..., object]]:
     """Each takes the fields of a JSON object."""
 
     def connect(
-        source: str, sfreq: float | None = None, serial_port: str | None = None, stream: str | None = None,
-        baud: int | None = None, unit: str | None = None,
-    ) -> None:  # fmt: skip
+        source: str,
+        sfreq: float | None = None,
+        serial_port: str | None = None,
+        stream: str | None = None,
+        baud: int | None = None,
+        unit: str | None = None,
+    ) -> None:
         given = (
             sfreq and float(sfreq),
             serial_port,

@@ -33,7 +33,9 @@ def only_listen(acquisition: Acquisition) -> None:
 class _Shown(Acquisition):
     def __init__(self, source: LiveSource, feed: Feed, is_over: Callable[[], bool]) -> None:
         super().__init__(source, getattr(source, "clock", time.perf_counter))
-        self._feed, self._is_over, self._watch = feed, is_over, Watch(source.channels, source.sfreq)
+        self._feed = feed
+        self._is_over = is_over
+        self._watch = Watch(source.channels, source.sfreq)
         self._without_numbers = 0
         without_offset = butterworth_highpass(source.sfreq, min(0.5, source.sfreq / 10), 2)
         self._traces = Traces(feed, source.sfreq, without_mains(without_offset, source.sfreq))
@@ -68,7 +70,9 @@ class _Shown(Acquisition):
 
 class SourceReader:
     def __init__(self, source: LiveSource, feed: Feed) -> None:
-        self.source, self._feed, self._is_closing = source, feed, False
+        self.source = source
+        self._feed = feed
+        self._is_closing = False
         self._wanted: Activity = only_listen
         self._running: Activity = self._wanted
         self._thread = threading.Thread(target=self._run, daemon=True)

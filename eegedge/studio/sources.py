@@ -34,9 +34,12 @@ BOARDS = {
     "unicorn": "g.tec Unicorn",
 }  # fmt: skip
 NEED_A_PORT = ("cyton", "cyton-daisy", "ganglion")
-UPLOADS, LARGEST_UPLOAD = Path("uploads"), 200 << 20
+UPLOADS = Path("uploads")
+LARGEST_UPLOAD = 200 << 20
 IN_A_SET = (".vhdr", ".vmrk", ".eeg")
-MOST_FILES, MOST_LOOKED_AT, WAIT_SECONDS = 50, 2000, 10.0
+MOST_FILES = 50
+MOST_LOOKED_AT = 2000
+WAIT_SECONDS = 10.0
 
 
 @dataclass(frozen=True)
@@ -120,14 +123,20 @@ def _is_offered(path: Path) -> bool:
 def in_sight() -> dict[str, Any]:
     """`problem` says why headsets cannot be listed, such as a missing extra."""
     found: list[dict[str, Any]] = []
-    problem, ports = None, []
+    problem = None
+    ports = []
     try:
         ports = ports_in_sight()
         found += [
-            {"source": f"lsl:{info.source_id() or info.name()}", "title": info.name(), "kind": "lsl",
-             "detail": f"LSL stream: {info.channel_count()} channels at {info.nominal_srate():g} Hz"}
-            for info in streams_in_sight() if info.nominal_srate() > 0
-        ]  # fmt: skip
+            {
+                "source": f"lsl:{info.source_id() or info.name()}",
+                "title": info.name(),
+                "kind": "lsl",
+                "detail": f"LSL stream: {info.channel_count()} channels at {info.nominal_srate():g} Hz",
+            }
+            for info in streams_in_sight()
+            if info.nominal_srate() > 0
+        ]
     except EegEdgeError as error:
         problem = explain(error)
     found += [
@@ -140,9 +149,12 @@ def in_sight() -> dict[str, Any]:
         for key, title in BOARDS.items()
     ]
     return {
-        "found": found, "problem": problem, "files": [path.as_posix() for path in files], "boards": boards,
+        "found": found,
+        "problem": problem,
+        "files": [path.as_posix() for path in files],
+        "boards": boards,
         "largest_upload": LARGEST_UPLOAD,
-    }  # fmt: skip
+    }
 
 
 def event_names(recording: Recording) -> str:
@@ -173,7 +185,8 @@ def save_upload(request: Request) -> Path:
         raise EegEdgeError(
             f"an upload may have up to {LARGEST_UPLOAD >> 20} MB; copy it into the working folder"
         )
-    path, left = unused_path(UPLOADS / folder / name), request.length
+    path = unused_path(UPLOADS / folder / name)
+    left = request.length
     path.parent.mkdir(parents=True, exist_ok=True)
     with staged_entries(path.parent) as stage:
         with (stage / path.name).open("wb") as file:

@@ -16,23 +16,27 @@ MOST_LISTED = 50
 def saved_switches() -> list[dict[str, Any]]:
     """The newest first."""
     files = sorted(filter(is_inside, RUNS.glob(f"*/{RUN_METRICS}")), key=lambda file: file.stat().st_mtime_ns)
-    found, by_training = [], dict[tuple[str, ...], dict[str, Any]]()
+    found = []
+    by_training = dict[tuple[str, ...], dict[str, Any]]()
     for file in files[-MOST_LISTED:]:
         with suppress(EegEdgeError, OSError):
-            card, metrics = read_card(file.parent), read_versioned(file)
+            card = read_card(file.parent)
+            metrics = read_versioned(file)
             # One that only has another sensitivity takes its person and verdict from the first.
             if "training_trials" in metrics:
                 by_training[card.trained_on] = metrics
             trained = by_training.get(card.trained_on, {}) if card.trained_on else metrics
             people = [name.removeprefix("sub-") for name in trained.get("trained_on", ())]
             verdict = trained.get("verdict", "") if trained.get("has_estimate", True) else "unknown"
-            found.append({
-                "run": file.parent.as_posix(),
-                "person": ", ".join(people[:3]),
-                "date": time.strftime("%Y-%m-%d %H:%M", time.localtime(file.stat().st_mtime)),
-                "classes": [name for name in card.classes if name != card.rest_class],
-                "verdict": "preset" if card.kind.is_preset else verdict,
-            })  # fmt: skip
+            found.append(
+                {
+                    "run": file.parent.as_posix(),
+                    "person": ", ".join(people[:3]),
+                    "date": time.strftime("%Y-%m-%d %H:%M", time.localtime(file.stat().st_mtime)),
+                    "classes": [name for name in card.classes if name != card.rest_class],
+                    "verdict": "preset" if card.kind.is_preset else verdict,
+                }
+            )
     return found[::-1]
 
 

@@ -24,7 +24,8 @@ from eegedge.studio.trying import lights_of
 from eegedge.studio.workbench import Workbench
 from eegedge.text import listing
 
-REST, REST_SECONDS = "rest", 60.0
+REST = "rest"
+REST_SECONDS = 60.0
 UNWATCHED_SECONDS = 3.0  # with no page asking for news, nobody sees the cues
 NEXT = {
     "good": "Try it.",
@@ -35,7 +36,8 @@ NEXT = {
 
 def make_preset(bench: Workbench, name: str, hz: str | None) -> None:
     bench.require_idle()
-    chosen, source = presets.preset_named(name, hz), bench.reader.source
+    chosen = presets.preset_named(name, hz)
+    source = bench.reader.source
     are_picked = bench.picks != list(source.channels) and not chosen.suitable(bench.picks)
     try:
         channels = presets.electrodes_for(chosen, bench.picks, are_picked)
@@ -122,7 +124,8 @@ def _record(
     call: list[str],
     acquisition: Acquisition,
 ) -> None:
-    feed, person = bench.feed, bench.simulated
+    feed = bench.feed
+    person = bench.simulated
     if person:
         person.actions = simulate.actions_for(protocol.classes)
 
@@ -173,13 +176,16 @@ def _start_training(bench: Workbench, data: list[str], *earlier_calls: list[str]
         job.show(None, "Getting the switch ready")
         bundle = job.command("export", metrics["run"])["bundle"]
         bench.use(Path(metrics["run"]), Path(bundle))
-        bench.feed.update(verdict={
-            "word": metrics["verdict"] if metrics["has_estimate"] else "unknown",
-            "next": NEXT[metrics["verdict"]],
-            "sentence": verdict_sentence(metrics),
-            "lines": switch_lines(metrics["switch"])[1:] if metrics["switch"] else [], "run": metrics["run"],
-            "notes": [note for note in (metrics["doubt"], metrics["notes"], *notes) if note],
-        })  # fmt: skip
+        bench.feed.update(
+            verdict={
+                "word": metrics["verdict"] if metrics["has_estimate"] else "unknown",
+                "next": NEXT[metrics["verdict"]],
+                "sentence": verdict_sentence(metrics),
+                "lines": switch_lines(metrics["switch"])[1:] if metrics["switch"] else [],
+                "run": metrics["run"],
+                "notes": [note for note in (metrics["doubt"], metrics["notes"], *notes) if note],
+            }
+        )
 
     bench.start("train", work)
 

@@ -33,9 +33,14 @@ def lights_of(classes: list[str]) -> dict[str, float]:
 
 class LiveSwitch(Output):
     def __init__(self, feed: Feed, source: LiveSource, run: Path, model: Path) -> None:
-        self._feed, self._source, self._model, self.run = feed, source, model, run
+        self._feed = feed
+        self._source = source
+        self._model = model
+        self.run = run
         self._pipeline = DecisionPipeline(StreamClassifier(model))
-        self.card, self.sensitivity, self.bindings = self._pipeline.classifier.card, 1.0, list[str]()
+        self.card = self._pipeline.classifier.card
+        self.sensitivity = 1.0
+        self.bindings = list[str]()
         self.tasks = [name for name in self.card.classes if name != self.card.rest_class]
         self._montage = montage_for(self.card.channels, source.channels, None)
         self._runs = {1.0: run}
@@ -45,7 +50,9 @@ class LiveSwitch(Output):
         self._acts_until = 0.0
 
     def describe(self) -> None:
-        card, rules, saved = self.card, self._pipeline.rules, self._runs.get(self.sensitivity)
+        card = self.card
+        rules = self._pipeline.rules
+        saved = self._runs.get(self.sensitivity)
         lights = lights_of(self.tasks)
         model = describe_model(card, rules.threshold, card.felt_delay(rules))
         self._feed.update(
@@ -101,7 +108,8 @@ class LiveSwitch(Output):
 
     def set_keys(self, keys: dict[str, str] | None) -> None:
         """None switches them off."""
-        self._keys, self.bindings = None, []
+        self._keys = None
+        self.bindings = []
         self._feed.update(keys=None)
         if self.card.steers:
             self._pipeline.change_rules(self.card.command_rules)
@@ -110,7 +118,8 @@ class LiveSwitch(Output):
         if bindings := [f"{name}={key}" for name, key in (keys or {}).items() if key]:
             if self.card.steers:  # switching the keys on asks for commands
                 self._pipeline.change_rules(self.card.command_rules.changed(threshold=STEERING_THRESHOLD))
-            self._keys, self.bindings = KeyOutput(bindings, self.card), bindings
+            self._keys = KeyOutput(bindings, self.card)
+            self.bindings = bindings
             self._feed.update(keys=keys)
 
     def start_test(self) -> None:

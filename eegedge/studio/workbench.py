@@ -37,7 +37,8 @@ class Workbench:
     def __init__(self, speed: float) -> None:
         absent = {step: [name for name in names if not find_spec(name)] for step, names in NEEDED.items()}
         missing = {step: str(missing_extra(names[0])) for step, names in absent.items() if names}
-        self.feed, self._speed = Feed(mode="studio", link="none", missing=missing, calls={}), speed
+        self.feed = Feed(mode="studio", link="none", missing=missing, calls={})
+        self._speed = speed
         described = ("name", "title", "how", "example_hz")
         presets = [{key: getattr(kind, key) for key in described} for kind in KINDS.values()]
         self.memory = Memory.read()
@@ -46,7 +47,8 @@ class Workbench:
         )
         self.lock = threading.RLock()
         """Held for each request that changes something."""
-        self.choice, self.picks = SourceChoice(""), list[str]()
+        self.choice = SourceChoice("")
+        self.picks = list[str]()
         self.is_paused = False
         self._reader: SourceReader | None = None
         self._switch: LiveSwitch | None = None
@@ -112,12 +114,15 @@ class Workbench:
             raise
         self.disconnect()
         described = {
-            "name": source.name, "sfreq": source.sfreq, "channels": source.channels,
+            "name": source.name,
+            "sfreq": source.sfreq,
+            "channels": source.channels,
             "options": choice.options,
-            "is_simulated": isinstance(source, SimulatedHeadset), "is_file": isinstance(source, ReplayedFile),
+            "is_simulated": isinstance(source, SimulatedHeadset),
+            "is_file": isinstance(source, ReplayedFile),
             "are_unnamed": are_unnamed(source.channels),
             "events": event_names(source.recording) if isinstance(source, ReplayedFile) else "",
-        }  # fmt: skip
+        }
         self.feed.update(
             source=described, faults=[], is_checked=False, link="running", is_connecting=False, first_trace=0
         )
@@ -138,7 +143,8 @@ class Workbench:
     def open_switch(self, run: Path) -> None:
         """Without a source, it waits for one."""
         self.require_idle()
-        card, self._waiting_run = read_card(run), run
+        card = read_card(run)
+        self._waiting_run = run
         if self._reader is None:
             self.feed.update(waiting_switch=run.as_posix())
             return
@@ -156,7 +162,9 @@ class Workbench:
             self.start("open", lambda job: self.use(run, Path(job.command("export", str(run))["bundle"])))
 
     def disconnect(self) -> None:
-        reader, self._reader, self._switch = self._reader, None, None
+        reader = self._reader
+        self._reader = None
+        self._switch = None
         if reader:
             reader.close()
         self.feed.update(source=None, link="none", calls={}, **WITHOUT_A_SWITCH)
@@ -173,7 +181,8 @@ class Workbench:
         """model: what streams the run; itself, or its bundle."""
         switch = LiveSwitch(self.feed, self.reader.source, run, model)
         self.feed.update(**WITHOUT_A_SWITCH)
-        self._switch, self._waiting_run = switch, None
+        self._switch = switch
+        self._waiting_run = None
         is_as_before = run.as_posix() == self.memory.run
         switch.set_sensitivity(self.memory.sensitivity if is_as_before else 1.0)
         self.remember(run=run.as_posix(), sensitivity=switch.sensitivity)
@@ -192,7 +201,8 @@ class Workbench:
             self._job.cancel()
 
     def close(self) -> None:
-        reader, self._reader = self._reader, None
+        reader = self._reader
+        self._reader = None
         if reader:
             reader.close()
         self.cancel()

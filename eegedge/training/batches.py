@@ -28,7 +28,8 @@ def subject_loss_weights(subjects: np.ndarray, shares: dict[str, float]) -> np.n
         return np.ones(len(subjects))
     if unknown := set(shares) - set(names):
         raise UsageError(f"there is no subject {listing(sorted(unknown))}; the data has {listing(names)}")
-    remainder, others = 1 - sum(shares.values()), len(names) - len(shares)
+    remainder = 1 - sum(shares.values())
+    others = len(names) - len(shares)
     if min(shares.values()) < 0 or remainder < -1e-9 or (not others and remainder > 1e-9):
         raise UsageError(
             "subject shares cannot be negative, and must add up to 1 with the other subjects' rest"
@@ -65,7 +66,8 @@ class Batches:
         def resident(values: np.ndarray, dtype: torch.dtype) -> torch.Tensor:
             return torch.as_tensor(values, dtype=dtype).to(device)
 
-        self._recipe, self._device = recipe, device
+        self._recipe = recipe
+        self._device = device
         self.steps = steps_an_epoch(len(trials), recipe.batch_size)
         window = network.shape.window
         cropped = max(network.minimum_window, round(recipe.crop * window))
@@ -96,7 +98,8 @@ class Batches:
 
     def epoch(self, rng: np.random.Generator) -> Iterator[tuple[torch.Tensor, torch.Tensor, torch.Tensor]]:
         """Windows, soft targets and loss weights. Indices go to the device once an epoch."""
-        count, size = len(self._data), self._recipe.batch_size
+        count = len(self._data)
+        size = self._recipe.batch_size
         order = rng.permutation(count) if self._odds is None else rng.choice(count, count, p=self._odds)
         even = self._recipe.even_batches
         parts = np.array_split(order, self.steps if even else range(size, count, size))[: self.steps]

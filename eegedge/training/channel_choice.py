@@ -42,7 +42,8 @@ def ranked_channels(trials: Trials, count: int) -> list[int]:
         raise UsageError(
             f"--channels best:{count} needs that many channels, and the data has {len(trials.channels)}"
         )
-    covariances, days = _covariances(trials), np.cumsum(trials.new_day) - 1
+    covariances = _covariances(trials)
+    days = np.cumsum(trials.new_day) - 1
     if np.median(np.bincount(days)) < 2 * len(trials.classes):  # shuffled, or a file for each trial
         days = np.unique(trials.subjects, return_inverse=True)[1]
     usual = np.array([covariances[days == day].mean(axis=0) for day in range(days.max() + 1)])
@@ -66,9 +67,12 @@ def ranked_channels(trials: Trials, count: int) -> list[int]:
 def accuracy_by_count(trials: Trials, wanted: int, seed: int) -> list[dict[str, Any]]:
     """Of the classical baseline. Each fold chooses its own electrodes; `adds` is the choice on all trials."""
     most = max(wanted, min(FEWEST_SHOWN, len(trials.channels)))
-    order, right, total = ranked_channels(trials, most), np.zeros(most), 0
+    order = ranked_channels(trials, most)
+    right = np.zeros(most)
+    total = 0
     for _, training, held_out in folds(trials, "kfold", FOLDS, seed):
-        rows, total = ranked_channels(training, most), total + len(held_out)
+        rows = ranked_channels(training, most)
+        total = total + len(held_out)
         for count in range(1, most + 1):
             known, new = (own.with_channels(rows[:count]) for own in (training, held_out))
             right[count - 1] += (classical_predictions(known, new) == new.labels).sum()

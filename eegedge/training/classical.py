@@ -27,7 +27,8 @@ def _band_covariances(trials: Trials, edges: Bands) -> list[np.ndarray]:
 
 def _spatial_filters(covariances: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """Each class against all (Ramoser et al. 2000); with two classes, one comparison says it all."""
-    channels, classes = covariances.shape[1], np.unique(labels)
+    channels = covariances.shape[1]
+    classes = np.unique(labels)
     whole = covariances.mean(axis=0)
     whole = whole + np.eye(channels) * (1e-3 * whole.trace() / channels + 1e-12)
     extremes = sorted({index % channels for index in range(-PATTERNS_A_SIDE, PATTERNS_A_SIDE)})

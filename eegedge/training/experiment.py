@@ -56,13 +56,12 @@ def scale_logits(network: Network, factor: float) -> None:
 def new_network(
     data: Prepared, windows: Trials, settings: Settings, base: Pretrained | None
 ) -> tuple[Network, Card]:
-    spec, recipe = data.spec, settings.resolved_recipe()
+    spec = data.spec
+    recipe = settings.resolved_recipe()
     options = (base[0].options if base else {}) | settings.network_options
     torch.manual_seed(settings.seed)
-    sizes, is_defined = (
-        (len(spec.channels), spec.window, len(spec.classes), spec.sfreq),
-        is_definition(settings.model),
-    )
+    sizes = (len(spec.channels), spec.window, len(spec.classes), spec.sfreq)
+    is_defined = is_definition(settings.model)
     if is_defined and options:
         raise UsageError(
             f"--{next(iter(options)).replace('_', '-')} is for the built-in networks; set it in the "
@@ -82,16 +81,30 @@ def new_network(
             network.scaling.fit(torch.from_numpy(windows.data))
     scaling = {"mean": network.scaling.mean.flatten().tolist(), "std": network.scaling.std.flatten().tolist()}
     card = Card(
-        short_name(settings.model), spec.channels, spec.sfreq, spec.window, spec.classes,
+        short_name(settings.model),
+        spec.channels,
+        spec.sfreq,
+        spec.window,
+        spec.classes,
         QualityLimits.fit_by_class(windows.data, windows.labels, spec.sfreq),
-        options=options, scaling=(base[0].scaling if base else scaling if recipe.standardise else None),
+        options=options,
+        scaling=(base[0].scaling if base else scaling if recipe.standardise else None),
         **spec.preprocessing.as_card_fields(),
-        band=data.band, notch=data.notch, cue_offset=spec.offset / spec.sfreq,
-        events=dict(spec.events), rest_class=spec.rest, parameters=network.parameter_count,
-        stride=network.stride, selection=settings.select, notes=settings.notes, trained_on=data.marks,
-        rules=None if spec.legacy else CommandRules(release=USUAL_RELEASE), foreign=is_defined,
-        profile=data.profile, common_class=metrics.common_class(windows.labels, spec.classes),
-    )  # fmt: skip
+        band=data.band,
+        notch=data.notch,
+        cue_offset=spec.offset / spec.sfreq,
+        events=dict(spec.events),
+        rest_class=spec.rest,
+        parameters=network.parameter_count,
+        stride=network.stride,
+        selection=settings.select,
+        notes=settings.notes,
+        trained_on=data.marks,
+        rules=None if spec.legacy else CommandRules(release=USUAL_RELEASE),
+        foreign=is_defined,
+        profile=data.profile,
+        common_class=metrics.common_class(windows.labels, spec.classes),
+    )
     return network, card
 
 
@@ -108,9 +121,11 @@ def run_experiment(
     training, validation = validation_split(data.training, settings.validation, settings.seed)
     if settings.best_channels:  # chosen on the training side alone
         rows = sorted(ranked_channels(data.windows(training), settings.best_channels))
-        data, training = data.with_channels(rows), training.with_channels(rows)
+        data = data.with_channels(rows)
+        training = training.with_channels(rows)
         validation = validation and validation.with_channels(rows)
-    windows, validation = data.windows(training), validation and data.windows(validation)
+    windows = data.windows(training)
+    validation = validation and data.windows(validation)
     held_out = {name: trials for name, trials in (("validation", validation), ("test", data.test)) if trials}
     sees_test = settings.track_test or settings.select == "test-peak"
     watched = {name: trials for name, trials in held_out.items() if name == "validation" or sees_test}
@@ -156,16 +171,20 @@ def cross_validate(
     """Each fold is a whole experiment of its own, with its own scaling, validation split and checkpoint."""
     if settings.select == "test-peak":
         raise UsageError("cross-validation cannot be combined with --select test-peak")
-    results, held, predictions = {}, [], []
+    results = {}
+    held = []
+    predictions = []
     for name, training, held_out in folds(
         data.training, settings.cv or "kfold", settings.folds, settings.seed
     ):
         test = data.windows(held_out)
         shares = {key: share for key, share in settings.subject_weights.items() if key in training.subjects}
         result = run_experiment(
-            replace(data, training=training, test=test), replace(settings, subject_weights=shares), base,
+            replace(data, training=training, test=test),
+            replace(settings, subject_weights=shares),
+            base,
             on_epoch=lambda progress, _, name=name: on_epoch(progress, name),  # type: ignore[misc]
-        )  # fmt: skip
+        )
         results[name] = {
             key: result.scores["test"][key] for key in ("accuracy", "trials", "classical_accuracy")
         }

@@ -62,8 +62,10 @@ def with_fitted_steps(spec: InputSpec, sources: Sequence[Any], settings: Setting
 
 
 def _filtered_pieces(spec: InputSpec, sources: Sequence[Any], settings: Settings) -> list[np.ndarray]:
-    some, steps = sources[:: -(-len(sources) // MOST_SOURCES)], only_the_filter(spec.preprocessing)
-    samples, pieces = round(MOST_SECONDS * spec.sfreq / len(some)), []
+    some = sources[:: -(-len(sources) // MOST_SOURCES)]
+    steps = only_the_filter(spec.preprocessing)
+    samples = round(MOST_SECONDS * spec.sfreq / len(some))
+    pieces = []
     for source in some:
         with suppress(EegEdgeError), quietly():  # reading it for training will say what is wrong
             opened = open_for(source, spec, settings.read_options, settings.channels)

@@ -14,7 +14,8 @@ from eegedge.signal.filters import Sections, without_mains
 
 log = logging.getLogger("eegedge")
 
-AVERAGE, AS_IT_IS = "average", "none"
+AVERAGE = "average"
+AS_IT_IS = "none"
 FEWEST_FOR_AVERAGE = 3  # channels; the average of two leaves only their difference
 CANCELLED = 0.02  # of a channel's size: what a file's rounding leaves of the mean of averaged channels
 LEAST_LIMIT = 0.1  # of the power in the band; less outside it does not change an answer
@@ -38,7 +39,8 @@ def _agree(stated: bands.Band, shown: bands.Band) -> bool:
 def live_filter(trials: np.ndarray, sfreq: float, band: bands.Band) -> tuple[Sections, float | None]:
     """What brings a live signal to the trials' band, and the card's `out_of_band_limit`."""
     passing = bands.band_filter(sfreq, band)
-    sections, some = without_mains(passing, sfreq), trials[:: len(trials) // bands.MOST_TRIALS + 1]
+    sections = without_mains(passing, sfreq)
+    some = trials[:: len(trials) // bands.MOST_TRIALS + 1]
     outside, outside_but_hum = (
         np.array([bands.out_of_band(trial, own)[0] for trial in some]) for own in (sections, passing)
     )
@@ -74,13 +76,15 @@ def reference_of(source: Recording | Trials, channels: Sequence[str]) -> str:
     if len(channels) < FEWEST_FOR_AVERAGE:
         log.warning(
             "Warning: the data was re-referenced, and %d channels are too few to repeat that live. Send "
-            "the live signal with the same reference, or train on more channels.", len(channels),
-        )  # fmt: skip
+            "the live signal with the same reference, or train on more channels.",
+            len(channels),
+        )
         return AS_IT_IS
     log.info(
         "The data was re-referenced. So it, and a live signal, are referenced to the average of the "
-        "model's %d channels. To keep it as it is, add --reference none.", len(channels),
-    )  # fmt: skip
+        "model's %d channels. To keep it as it is, add --reference none.",
+        len(channels),
+    )
     return AVERAGE
 
 

@@ -54,7 +54,8 @@ def input_spec_for(sources: Sequence[Any], settings: Settings) -> tuple[InputSpe
     for other in loaded if (off or lacks_events) and not settings.legacy else ():
         off = [name for name in off if name in _switched_off(other)]
         cues += other.events if isinstance(other, Recording) else ()
-    sfreq, events = settings.resample or first.sfreq, settings.events or {}
+    sfreq = settings.resample or first.sfreq
+    events = settings.events or {}
     if isinstance(first, Trials):
         offset, window = _trial_window(first, settings, sfreq)
     else:
@@ -66,7 +67,8 @@ def input_spec_for(sources: Sequence[Any], settings: Settings) -> tuple[InputSpe
         offset, window = _cued_window(cues, events, first.sfreq, settings, sfreq)
         _tell_left_out(first, cues, events, settings)
     bad = _other_files_checked(sources, first, settings)
-    channels, reference = _channels(first.channels, off, bad, settings), settings.reference
+    channels = _channels(first.channels, off, bad, settings)
+    reference = settings.reference
     if not reference:
         reference = history.reference_of(first, channels) if settings.follows_history else history.AS_IT_IS
     if settings.best_channels and reference == history.AVERAGE:
@@ -76,17 +78,24 @@ def input_spec_for(sources: Sequence[Any], settings: Settings) -> tuple[InputSpe
         )
         reference = history.AS_IT_IS
     spec = InputSpec(
-        history.referenced(channels, reference, first.channels), sfreq, window, offset, (), events,
-        _rest_class(settings, events), legacy=settings.legacy,
+        history.referenced(channels, reference, first.channels),
+        sfreq,
+        window,
+        offset,
+        (),
+        events,
+        _rest_class(settings, events),
+        legacy=settings.legacy,
         steps=Preprocessing(average_reference=reference == history.AVERAGE),
-    )  # fmt: skip
+    )
     return _with_filter(spec, first, settings)
 
 
 def _with_filter(
     spec: InputSpec, first: Recording | Trials, settings: Settings
 ) -> tuple[InputSpec, tuple[float, ...] | None]:
-    sfreq, own = spec.sfreq, None
+    sfreq = spec.sfreq
+    own = None
     is_raw = isinstance(first, Recording) or offsets_dominate(first.data)
     if settings.follows_history and settings.band != "none":
         if isinstance(first, Trials):
@@ -106,7 +115,8 @@ def _with_filter(
         return replace(spec, sections=settings.filter_for(sfreq, band)), band
     sections, limit = history.live_filter(first.data, sfreq, own)
     if settings.notch is not None:  # the trials need that too
-        sections, limit = with_notch(sections, settings.notch, sfreq), None
+        sections = with_notch(sections, settings.notch, sfreq)
+        limit = None
     return replace(spec, sections=sections, steps=replace(spec.steps, out_of_band_limit=limit)), own
 
 
@@ -145,10 +155,8 @@ def _channels(
         return names
     if marked := [name for name in available if name in bad]:
         log.warning("Left out, as the data marks them as bad: %s.", listing(marked))
-        available, off = (
-            tuple(name for name in available if name not in bad),
-            [n for n in off if n not in bad],
-        )
+        available = tuple(name for name in available if name not in bad)
+        off = [n for n in off if n not in bad]
     if len(off) == len(available):
         raise EegEdgeError(
             "every channel is flat throughout, or marked as bad; check the recording with `eegedge inspect`"
@@ -160,14 +168,16 @@ def _channels(
 
 def _other_files_checked(sources: Sequence[Any], first: Recording | Trials, settings: Settings) -> list[str]:
     """Says how they differ from the first. Returns the channels that any of them marks as bad."""
-    known, bad = set(map(canonical, first.channels)), list(first.history.bad_channels)
+    known = set(map(canonical, first.channels))
+    bad = list(first.history.bad_channels)
     for number, source in enumerate(sources[1:], 2):
         try:
             with quietly():
                 other = open_source(source, settings.read_options)
         except EegEdgeError:  # reading it for training will say what is wrong
             continue
-        name, bad = source_name(source, number), [*bad, *other.history.bad_channels]
+        name = source_name(source, number)
+        bad = [*bad, *other.history.bad_channels]
         extra = [channel for channel in other.channels if canonical(channel) not in known]
         if extra and len(other.channels) > len(known) and not settings.channels:
             log.warning(

@@ -98,7 +98,8 @@ def fit(
     resident = {
         name: [torch.as_tensor(a).to(device) for a in (t.data, t.labels)] for name, t in watched.items()
     }
-    optimizer, progress = make_optimizer(network, recipe), Progress(recipe.epochs)
+    optimizer = make_optimizer(network, recipe)
+    progress = Progress(recipe.epochs)
     if resume_file and resume_file.exists():
         progress = _restore(resume_file, network, optimizer)
     for epoch in range(len(progress.history), recipe.epochs):

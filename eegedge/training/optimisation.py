@@ -72,7 +72,8 @@ def train_epoch(
         for layer in network.modules():
             if isinstance(layer, nn.BatchNorm1d | nn.BatchNorm2d):
                 layer.eval()
-    sums, seen = [], 0
+    sums = []
+    seen = 0
     for step, (windows, targets, weights) in enumerate(batches.epoch(rng), epoch * batches.steps):
         optimizer.param_groups[0]["lr"] = recipe.lr * recipe.rate_factor(step, batches.steps)
         logits = network(windows)

@@ -41,7 +41,8 @@ def plot_curves(
 
 
 def plot_confusion(path: Target, confusion: list[list[int]], classes: Sequence[str], title: str) -> None:
-    counts, names = np.array(confusion), [printable(name)[:24] for name in classes]
+    counts = np.array(confusion)
+    names = [printable(name)[:24] for name in classes]
     side = min(12, 3.6 + 0.35 * len(classes))
     with figure(path, side + 0.6, side) as canvas:
         axes = canvas.subplots()
@@ -65,7 +66,8 @@ def plot_listening(path: Target, listening: dict[str, Any], channels: Sequence[s
     if (places := scalp.places_of(channels)) is not None:
         _plot_scalps(path, listening, channels, places)
         return
-    maps, names = listening["maps"], [printable(name)[:14] for name in channels]
+    maps = listening["maps"]
+    names = [printable(name)[:14] for name in channels]
     bands = [f"{low:g}–{high:g}" for low, high in listening["bands"]]
     with figure(
         path, min(16, max(5.5, 2.2 + 0.3 * len(names))), 1.3 + len(maps) * (0.8 + 0.3 * len(bands))
@@ -89,7 +91,8 @@ def plot_listening(path: Target, listening: dict[str, Any], channels: Sequence[s
 def _plot_scalps(
     path: Target, listening: dict[str, Any], channels: Sequence[str], places: np.ndarray
 ) -> None:
-    maps, bands = listening["maps"], listening["bands"]
+    maps = listening["maps"]
+    bands = listening["bands"]
     limit = max(0.2, np.ceil(10 * np.abs(list(maps.values())).max()) / 10)
     with figure(path, max(6, 1.6 + 2.1 * len(bands)), 0.6 + 2.3 * len(maps)) as canvas:
         panels = canvas.subplots(len(maps), len(bands), squeeze=False)
@@ -109,10 +112,8 @@ def _plot_scalps(
 
 
 def plot_channel_counts(path: Target, table: list[dict[str, Any]], chosen: int, chance: float) -> None:
-    counts, (low, high) = (
-        [row["count"] for row in table],
-        100 * np.array([row["interval"] for row in table]).T,
-    )
+    counts = [row["count"] for row in table]
+    low, high = 100 * np.array([row["interval"] for row in table]).T
     with figure(path, max(5.5, 1.5 + 0.5 * len(table)), 3.4) as canvas:
         axes = canvas.subplots()
         axes.fill_between(counts, low, high, alpha=0.2, label="95% interval")

@@ -43,14 +43,17 @@ class Prepared:
 
     def with_channels(self, rows: list[int]) -> "Prepared":
         """Of data that only the filter has touched."""
-        training, steps = self.training.with_channels(rows), self.spec.preprocessing
+        training = self.training.with_channels(rows)
+        steps = self.spec.preprocessing
         if can_fill(steps, len(rows), self.spec.sfreq):
             steps = with_filling(steps, list(training.data[:: len(training) // 400 + 1]), self.spec.sfreq)
         return replace(
-            self, spec=replace(self.spec, channels=training.channels, steps=steps), training=training,
+            self,
+            spec=replace(self.spec, channels=training.channels, steps=steps),
+            training=training,
             test=self.test and self.test.with_channels(rows),
             profile=self.profile and self.profile.of_channels(rows),
-        )  # fmt: skip
+        )
 
     @property
     def marks(self) -> tuple[str, ...]:
@@ -80,10 +83,8 @@ def _load(
     else:
         spec, band = input_spec_for(sources, settings)
         spec = with_fitted_steps(spec, sources, settings)
-    reading, screening.average_reference = (
-        (settings.read_options, settings.channels),
-        spec.steps.average_reference,
-    )
+    reading = (settings.read_options, settings.channels)
+    screening.average_reference = spec.steps.average_reference
     margin = round(settings.resolved_recipe().shift * spec.sfreq)
     training, start = load_trials(
         sources,

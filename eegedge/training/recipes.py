@@ -91,10 +91,24 @@ class Recipe:
 
 
 _DEFAULT = Recipe(
-    epochs=30, fewest_steps=300, optimizer="adamw", lr=5e-3, weight_decay=0.05, schedule="one-cycle",
-    warmup=0.15, standardise=True, crop=0.9, shift=0.5, mixup=0.5, sign_flip=True,
-    spectral_jitter=0.1, even_batches=True, latest_day_weight=2.0, select_by="loss", select_after=0.8,
-)  # fmt: skip
+    epochs=30,
+    fewest_steps=300,
+    optimizer="adamw",
+    lr=5e-3,
+    weight_decay=0.05,
+    schedule="one-cycle",
+    warmup=0.15,
+    standardise=True,
+    crop=0.9,
+    shift=0.5,
+    mixup=0.5,
+    sign_flip=True,
+    spectral_jitter=0.1,
+    even_batches=True,
+    latest_day_weight=2.0,
+    select_by="loss",
+    select_after=0.8,
+)
 RECIPES = {
     "default": _DEFAULT,
     "reference": Recipe(),

@@ -54,7 +54,8 @@ from eegedge.training.splits import validation_split
 
 log = logging.getLogger("eegedge")
 
-SIMULATOR, SIMULATED_NOTE = "demo", "Trained on simulated data."
+SIMULATOR = "demo"
+SIMULATED_NOTE = "Trained on simulated data."
 Watcher = Callable[[str, Progress], None]
 """Called after each epoch, with the name of what is being trained."""
 
@@ -86,8 +87,11 @@ def train(
     ('eegnet', 2)
     """
     if isinstance(data, np.ndarray) and are_labels_for(test, data):
-        data, test = (data, test), None
-    data, test, folder = as_list(data), as_list(test), None if out is None else Path(out)
+        data = (data, test)
+        test = None
+    data = as_list(data)
+    test = as_list(test)
+    folder = None if out is None else Path(out)
     settings, base = _settings_of(options)
     data = with_people(data, groups, settings.read_options)
     run_folder.check_free(folder)
@@ -280,10 +284,8 @@ def _prepare(
     data: list[Any], test: list[Any], settings: Settings, base: Pretrained | None
 ) -> Prepared | SearchData:
     if _is_simulated(data):
-        data, test = (
-            [simulate.simulated_recording(200, seed=1)],
-            test or [simulate.simulated_recording(100, seed=2)],
-        )
+        data = [simulate.simulated_recording(200, seed=1)]
+        test = test or [simulate.simulated_recording(100, seed=2)]
     if settings.auto:
         return load_for_search(data, test, settings)
     return prepare(data, test, settings, base[0] if base else None)
@@ -325,10 +327,8 @@ def _with_base(settings: Settings, given: dict[str, Any]) -> tuple[Settings, Pre
         )
     if not card.kind.is_graph and given.get("model") not in (None, card.network):
         raise UsageError(f"{settings.start_from} is a {card.network}, so drop --model {given['model']}")
-    model, start_from = (
-        settings.model if card.kind.is_graph else card.network,
-        Path(settings.start_from).resolve(),
-    )
+    model = settings.model if card.kind.is_graph else card.network
+    start_from = Path(settings.start_from).resolve()
     return replace(settings, model=model, start_from=str(start_from)), (card, weights)
 
 

@@ -29,7 +29,8 @@ from eegedge.training.experiment import Result, as_arrays
 from eegedge.training.optimisation import predict
 from eegedge.training.settings import Settings
 
-HISTORY, RESUME = "history.json", "resume.pt"
+HISTORY = "history.json"
+RESUME = "resume.pt"
 PREPARATION = {"preparation": 4}
 """In settings.json and sweep.json."""
 EARLIER_PREPARATIONS: dict[int | None, dict[str, Any]] = {
@@ -95,7 +96,10 @@ def trained_on(subjects: np.ndarray, sessions: np.ndarray) -> dict[str, dict[str
 
 
 def finished_of(result: Result, settings: Settings, extra: dict[str, Any]) -> Finished:
-    card, progress, scores, training = result.card, result.progress, result.scores, result.training
+    card = result.card
+    progress = result.progress
+    scores = result.scores
+    training = result.training
     windows = {"calibration": training.data[_spread(len(training), CALIBRATION_WINDOWS)]}
     if result.validation:
         windows |= {"validation": result.validation.data, "labels": result.validation.labels}
@@ -126,7 +130,8 @@ def _spread(count: int, most: int) -> np.ndarray:
 
 
 def write_finished(folder: Path, finished: Finished) -> Run:
-    (card, graph, weights), summary = finished.model, finished.summary
+    card, graph, weights = finished.model
+    summary = finished.summary
     write_versioned(folder / HISTORY, {"epochs": finished.history})
     for name, image in plots.run_plots(card, summary, finished.history).items():
         write_atomic(folder / f"{name}.png", image)

@@ -93,9 +93,11 @@ class Screening:
         self._note(vitals, bad, known, name, "s")
         if not bad.any():
             return recording
-        data, events = recording.data.copy(), list(recording.events)
+        data = recording.data.copy()
+        events = list(recording.events)
         for first, last in runs_of(binary_dilation(bad.any(axis=1))):
-            start, stop = starts[first], starts[last] if last < len(starts) else data.shape[1]
+            start = starts[first]
+            stop = starts[last] if last < len(starts) else data.shape[1]
             data[:, start:stop] = np.nan
             events = [event for event in events if not (start <= event.sample + event.duration // 2 < stop)]
         if np.isnan(data).all() or (recording.events and not events):
@@ -107,10 +109,8 @@ class Screening:
         second = max(SHORTEST_SECOND, round(trials.sfreq))
         if trials.data.shape[2] < SHORTEST_SECOND or not len(trials):
             return trials
-        (first, known), (last, _) = (
-            _measured(list(trials.data[:, :, :second]), self.average_reference),
-            _measured(list(trials.data[:, :, -second:]), self.average_reference),
-        )
+        first, known = _measured(list(trials.data[:, :, :second]), self.average_reference)
+        last, _ = _measured(list(trials.data[:, :, -second:]), self.average_reference)
         bad = np.logical_and(*(electrodes.is_stuck(v) | electrodes.is_counting(v) for v in (first, last)))
         saturated = electrodes.is_saturated(first) & electrodes.is_saturated(last)
         bad |= saturated & (saturated.mean(axis=0) > MOSTLY)
@@ -124,7 +124,8 @@ class Screening:
         sound = np.flatnonzero(known & ~bad.any(axis=1))
         self._sound.append(vitals.take(sound[:: len(sound) // MOST_PROFILED + 1]))
         for row in np.flatnonzero(bad.any(axis=0)).tolist():
-            channel, count = self.channels[row], bad[:, row].sum()
+            channel = self.channels[row]
+            count = bad[:, row].sum()
             self.kinds[channel] = kind = _kind(vitals, row, bad[:, row])
             self._notes.append(
                 f"{channel} is {kind} in {count} of the {len(bad)} {unit} of {name}, which are left out."

@@ -70,8 +70,11 @@ class Settings:
     model: str = flag(
         "The network. Built in are streamnet, eegnet, eegnet-separable, deepconvnet, shallowconvnet, "
         "cnn2, cnn4, cnn5, cnn5-fc2, resnet and crnn; filterbank and waveform imply --auto. "
-        "Your own is braindecode:NAME or FILE.py:CLASS.", "NAME", "streamnet", parse=_model_name,
-    )  # fmt: skip
+        "Your own is braindecode:NAME or FILE.py:CLASS.",
+        "NAME",
+        "streamnet",
+        parse=_model_name,
+    )
     recipe: str = flag("default, reference, warmup-cosine, step-decay or fine-tune.", "NAME", "default")
     recipe_changes: dict[str, Any] = field(default_factory=dict)
     network_options: dict[str, Any] = field(default_factory=dict)
@@ -108,9 +111,13 @@ class Settings:
     )
     track_test: bool = False
     subject_weights: dict[str, float] = flag(
-        "A subject's share of the loss.", "NAME=SHARE", {}, parse=_subject_shares, spelling="subject-weight",
+        "A subject's share of the loss.",
+        "NAME=SHARE",
+        {},
+        parse=_subject_shares,
+        spelling="subject-weight",
         repeats=True,
-    )  # fmt: skip
+    )
     cv: str | None = flag(
         "Also cross-validate on the training data.", "|".join(CROSS_VALIDATIONS), group=SCORING
     )

@@ -154,12 +154,14 @@ def read_trials(
     if isinstance(opened, Trials):
         return opened
     recording = opened.load()
-    events, length = recording.events, recording.data.shape[1]
+    events = recording.events
+    length = recording.data.shape[1]
     size = length // max(1, len(events))
     if len(events) < 2 or [(e.sample, e.duration) for e in events] != [
         (at, size) for at in range(0, length, size)
     ]:
         raise EegEdgeError("this is a continuous recording, not trials; use read_recording")
     classes = sorted({event.label for event in events}, key=natural_order)
-    data, labels = np.split(recording.data, len(events), axis=1), [classes.index(e.label) for e in events]
+    data = np.split(recording.data, len(events), axis=1)
+    labels = [classes.index(e.label) for e in events]
     return Trials.of(np.stack(data), np.array(labels), recording.sfreq, recording.channels, classes)

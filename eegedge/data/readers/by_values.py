@@ -61,7 +61,8 @@ def _unlike(values: np.ndarray, model: np.ndarray) -> np.ndarray:
     def traits(rows: np.ndarray) -> np.ndarray:
         """Scale, how much lies in slow waves, and how much in fast ones."""
         steps = np.nan_to_num(np.diff(rows), posinf=0, neginf=0).clip(-1e30, 1e30)
-        size, spread = steps.std(axis=1) + 1e-30, steps.cumsum(axis=1).std(axis=1) + 1e-30
+        size = steps.std(axis=1) + 1e-30
+        spread = steps.cumsum(axis=1).std(axis=1) + 1e-30
         return np.column_stack([np.log(size), np.log(spread / size), np.diff(steps).var(axis=1) / size**2])
 
     limits = np.log(UNLIKE_SCALE), np.log(UNLIKE_SLOWNESS), UNLIKE_ROUGHNESS

@@ -28,7 +28,8 @@ SHORTEST_SHARE = 0.7  # of the usual length; a shorter trial was aborted
 def _telling_words(file: Path) -> list[str]:
     """The words of its name, leaving aside numbers, subjects and runs."""
     stem = PART.sub("", SUBJECT.sub("", file.name[: -len(suffix_of(file)) or None]))
-    frequencies, stem = FREQUENCY.findall(stem.lower()), FREQUENCY.sub("", stem)
+    frequencies = FREQUENCY.findall(stem.lower())
+    stem = FREQUENCY.sub("", stem)
     numbered_class = re.search(r"(?:class|label)[-_ ]?\d+", stem, re.I)
     bare = numbered_class[0] if numbered_class else re.sub(r"\d+", "", ONE_OF_MANY.sub("", stem))
     words = [word for word in re.findall(r"[^\W_]+", bare.lower()) if not word.startswith("subj")]

@@ -18,10 +18,15 @@ RATE_SLACK_SECONDS = 0.6  # samples come in bursts, which may be this late
 
 class FileGaps:
     def __init__(self, sfreq: float, name: object) -> None:
-        self._sfreq, self._name = sfreq, name
-        self._counter, self._clock = CounterGaps(sfreq), ClockGaps(sfreq, CLOCK_JITTER)
+        self._sfreq = sfreq
+        self._name = name
+        self._counter = CounterGaps(sfreq)
+        self._clock = ClockGaps(sfreq, CLOCK_JITTER)
         self._last_stamp: float | None = None
-        self._seconds, self._samples, self._longest_step, self._seen = 0.0, 0, 0.0, 0
+        self._seconds = 0.0
+        self._samples = 0
+        self._longest_step = 0.0
+        self._seen = 0
         self._told_of_step = self._told_of_rate = False
 
     def __call__(

@@ -116,7 +116,8 @@ class UnitGuard:
         with np.errstate(invalid="ignore"):
             steps = np.abs(np.diff(data, axis=-1))
         steps = steps[np.isfinite(steps) & (steps > 0)]
-        typical, step = float(np.median(values)), float(np.median(steps)) if len(steps) else None
+        typical = float(np.median(values))
+        step = float(np.median(steps)) if len(steps) else None
         if step is None and 1e-3 < typical < 1:
             return  # an offset in volts, or a small value in µV: the next chunk will tell
         self._checked = True

@@ -4,7 +4,8 @@ from pathlib import Path
 
 from eegedge.errors import EegEdgeError
 
-AS_CSV, THROUGH_MNE = "save it as CSV", "open it with MNE, and save it as FIF or EDF"
+AS_CSV = "save it as CSV"
+THROUGH_MNE = "open it with MNE, and save it as FIF or EDF"
 AS_ARRAYS = "load it yourself, and save its arrays with numpy.savez as signal, label and sfreq"
 BY_SUFFIX = {
     **dict.fromkeys((".xls", ".ods", ".numbers"), ("a spreadsheet", "save it as CSV or .xlsx")),

@@ -78,7 +78,8 @@ class Wrapping:
 
     def mismatch(self, logits: np.ndarray, answers: np.ndarray) -> float:
         """Between our logits and the original's `(windows, outputs)` answers, on the original's own scale."""
-        ours, theirs = logits.astype(np.float64) * self.temperature, answers.astype(np.float64)
+        ours = logits.astype(np.float64) * self.temperature
+        theirs = answers.astype(np.float64)
         if ours.shape != (len(theirs), max(self.outputs, 2)):
             return np.inf
         if self.gives_probabilities:
@@ -87,11 +88,15 @@ class Wrapping:
         slack = SIGMOID_ERROR * np.exp(-theirs.clip(-60)) if theirs.max() <= 1e-5 else 0 * theirs
         if self.outputs > 1:
             slack = slack + (slack * np.exp(log_softmax(theirs))).sum(axis=1, keepdims=True)
-            ours, size, theirs = log_softmax(ours), np.abs(theirs).max(), log_softmax(theirs)
+            ours = log_softmax(ours)
+            size = np.abs(theirs).max()
+            theirs = log_softmax(theirs)
         elif self.gives_probabilities or self.gives_logarithm:
-            ours, size = log_softmax(ours)[:, 1:], 1
+            ours = log_softmax(ours)[:, 1:]
+            size = 1
         else:
-            ours, size = ours[:, 1:] - ours[:, :1], np.abs(theirs).max()
+            ours = ours[:, 1:] - ours[:, :1]
+            size = np.abs(theirs).max()
         ours = ours - (ours - theirs).clip(-slack, slack)
         if self.is_half:  # its rounding grows with the outputs themselves
             return _relative_difference(ours, theirs, SMALLEST_HALF_COMPARED, size)
@@ -154,7 +159,8 @@ def _without_last_step(graph: Any, wrapping: Wrapping) -> tuple[str, Wrapping]:
         ending = ["Sigmoid"] if wrapping.gives_probabilities else []
     else:
         ending = ["Softmax" if wrapping.gives_probabilities else "LogSoftmax"]
-    makers, name = {output: node for node in graph.node for output in node.output}, graph.output[0].name
+    makers = {output: node for node in graph.node for output in node.output}
+    name = graph.output[0].name
     for kind in ending:
         while (node := makers.get(name)) and node.op_type in PASSING_THROUGH:
             name = node.input[0]
@@ -165,8 +171,10 @@ def _without_last_step(graph: Any, wrapping: Wrapping) -> tuple[str, Wrapping]:
 
 
 def _wrapped(original: Any, wrapping: Wrapping, one_by_one: bool) -> Any:
-    model, builder = copy.deepcopy(original), GraphBuilder("eegedge.")
-    graph, classes = model.graph, max(wrapping.outputs, 2)
+    model = copy.deepcopy(original)
+    builder = GraphBuilder("eegedge.")
+    graph = model.graph
+    classes = max(wrapping.outputs, 2)
     taken = {name for node in graph.node for name in (*node.input, *node.output)}
     rename(
         graph,
@@ -176,7 +184,8 @@ def _wrapped(original: Any, wrapping: Wrapping, one_by_one: bool) -> Any:
             if name in ("eeg", "logits") or name.startswith(("eegedge.", "own."))
         },
     )
-    (given,), (output, wrapping) = signal_inputs(model), _without_last_step(graph, wrapping)
+    (given,) = signal_inputs(model)
+    output, wrapping = _without_last_step(graph, wrapping)
     eeg = builder.reshape("eegedge.window", 1, wrapping.channels, wrapping.window) if one_by_one else "eeg"
     if wrapping.fixed_batch > 1 and one_by_one:
         eeg = builder.node("Tile", eeg, builder.integers(wrapping.fixed_batch, 1, 1))

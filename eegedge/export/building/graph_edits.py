@@ -26,7 +26,8 @@ def opset_of(model: Any) -> int:
 def _spell_out_padding(node: Any, kernels: dict[str, list[int]]) -> None:
     """ONNX Runtime refuses automatic padding with dilation, which PyTorch writes for padding="same"."""
     settings = {attribute.name: helper.get_attribute_value(attribute) for attribute in node.attribute}
-    mode, kernel = settings.get("auto_pad", b""), settings.get("kernel_shape") or kernels.get(node.input[1])
+    mode = settings.get("auto_pad", b"")
+    kernel = settings.get("kernel_shape") or kernels.get(node.input[1])
     if (
         mode.startswith(b"SAME")
         and kernel
@@ -78,10 +79,12 @@ def widen_halves(model: Any) -> bool:
                 found = True
         for kind, attribute in attributes:
             if (kind, attribute.name, attribute.i) == ("Cast", "to", TensorProto.FLOAT16):
-                attribute.i, found = TensorProto.FLOAT, True
+                attribute.i = TensorProto.FLOAT
+                found = True
         for value in (*graph.input, *graph.output, *graph.value_info):
             if value.type.tensor_type.elem_type == TensorProto.FLOAT16:
-                value.type.tensor_type.elem_type, found = TensorProto.FLOAT, True
+                value.type.tensor_type.elem_type = TensorProto.FLOAT
+                found = True
     return found
 
 
@@ -126,7 +129,8 @@ def rename(graph: Any, names: dict[str, str]) -> None:
 
 
 def needed_for(nodes: Any, output: str) -> tuple[list[Any], set[str]]:
-    wanted, kept = {output}, []
+    wanted = {output}
+    kept = []
     for node in reversed(nodes):
         if wanted.intersection(node.output):
             wanted.update(filter(None, _reads(node)))
@@ -136,7 +140,8 @@ def needed_for(nodes: Any, output: str) -> tuple[list[Any], set[str]]:
 
 def with_exact_sigmoids(nodes: list[Any]) -> list[Any]:
     """Before a logarithm, a sigmoid becomes exp(-softplus(-x)), in which every runtime keeps small values."""
-    before_a_logarithm, written = set[str](), []
+    before_a_logarithm = set[str]()
+    written = []
     for node in reversed(nodes):
         feeds_one = bool(before_a_logarithm.intersection(node.output))
         if node.op_type == "Sigmoid" and feeds_one:

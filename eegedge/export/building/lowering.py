@@ -44,7 +44,8 @@ def _last(value: Any) -> int:
 
 def lower(network: Network) -> list[Layer]:
     shape = network.shape
-    mean, std = _values(network.scaling.mean)[:, 0], _values(network.scaling.std)[:, 0]
+    mean = _values(network.scaling.mean)[:, 0]
+    std = _values(network.scaling.std)[:, 0]
     body = _lower_modules([*network.features, *network.head], shape.channels, shape.window)
     if not mean.any() and (std == 1).all():
         return fold(body, shape.channels, shape.window)
@@ -122,7 +123,9 @@ def _lower_batch_norm(norm: Any, rows: int) -> Conv:
 
 
 def _lower_conv2d(module: nn.Conv2d, rows: int) -> Conv:
-    weight, bias, height = _values(module.weight), _bias(module), module.kernel_size[0]
+    weight = _values(module.weight)
+    bias = _bias(module)
+    height = module.kernel_size[0]
     along_time = (module.stride[1], _last(module.padding))
     if height == 1:
         return Conv(

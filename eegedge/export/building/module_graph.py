@@ -68,7 +68,8 @@ class _WithoutMaxNorm(TorchFunctionMode):
 def _quietly() -> Iterator[None]:
     """The exporters print whole graphs as they fail, from C++ too."""
     sys.stdout.flush()
-    level, kept = logging.root.manager.disable, os.dup(1)
+    level = logging.root.manager.disable
+    kept = os.dup(1)
     logging.disable(logging.CRITICAL)
     try:
         with open(os.devnull, "w", encoding="utf-8") as nowhere, warnings.catch_warnings():
@@ -85,10 +86,15 @@ def _quietly() -> Iterator[None]:
 def _traced(module: Any, example: torch.Tensor) -> Any:
     file: Any = io.BytesIO()
     torch.onnx.export(
-        module, (example,), file, dynamo=False, opset_version=OPSET,
-        input_names=["input"], dynamic_axes={"input": {0: "batch"}},
+        module,
+        (example,),
+        file,
+        dynamo=False,
+        opset_version=OPSET,
+        input_names=["input"],
+        dynamic_axes={"input": {0: "batch"}},
         do_constant_folding=False,  # it gets some squeezes wrong
-    )  # fmt: skip
+    )
     return onnx.load_from_string(file.getvalue())
 
 
@@ -142,10 +148,8 @@ def exported_graph(module: Any, wrapping: Wrapping, reference: Forward, windows:
 
 def network_graph(network: nn.Module, windows: np.ndarray, classes: int) -> Any:
     """Our form of a network that already takes `(batch, channels, samples)` and gives logits."""
-    wrapping, reference = (
-        Wrapping(windows.shape[1], windows.shape[2], classes),
-        module_forward(evaluating(network)),
-    )
+    wrapping = Wrapping(windows.shape[1], windows.shape[2], classes)
+    reference = module_forward(evaluating(network))
     return fitted_graph(exported_graph(network, wrapping, reference, windows), wrapping, reference, windows)[
         0
     ]

@@ -31,11 +31,10 @@ def _function(graph: GraphBuilder, node: Function, tensor: str) -> str:
 
 
 def _product(graph: GraphBuilder, node: Linear, tensor: str) -> str:
-    source, columns = node.source, np.arange(node.kernel) * node.dilation - node.left
-    weight, is_real = (
-        np.zeros((node.width, source.width, source.length)),
-        (columns >= 0) & (columns < source.length),
-    )
+    source = node.source
+    columns = np.arange(node.kernel) * node.dilation - node.left
+    weight = np.zeros((node.width, source.width, source.length))
+    is_real = (columns >= 0) & (columns < source.length)
     weight[:, :, columns[is_real]] = node.widened(0 * node.first, source.width)[:, :, is_real]
     flat = tensor if source.length == 1 else graph.node("Flatten", tensor)
     return graph.node(

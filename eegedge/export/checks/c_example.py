@@ -12,7 +12,8 @@ from eegedge.errors import EegEdgeError
 def working_compiler() -> str | None:
     """On a Mac without its developer tools, or a system without headers, `cc` exists and cannot compile."""
     with tempfile.TemporaryDirectory() as scratch:
-        source, program = Path(scratch, "probe.c"), Path(scratch, "probe")
+        source = Path(scratch, "probe.c")
+        program = Path(scratch, "probe")
         source.write_text("#include <math.h>\n#include <stdio.h>\nint main(void) { return 0; }\n")
         for compiler in filter(None, map(shutil.which, ("cc", "gcc", "clang"))):
             with suppress(OSError, subprocess.SubprocessError):

@@ -9,7 +9,8 @@ from string import Template
 from eegedge import __version__
 from eegedge.export.writers.c import USUAL_NAME, renamed
 
-ARDUINO, LIBRARY = "eegedge-arduino.zip", "eegedge"
+ARDUINO = "eegedge-arduino.zip"
+LIBRARY = "eegedge"
 SKETCHES = Path(__file__).with_name("arduino_templates")
 SENTENCE = "An EEG classifier, from microvolts to commands."
 PROPERTIES = {

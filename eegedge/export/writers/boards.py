@@ -25,7 +25,8 @@ WITHOUT_DUAL_MULTIPLY = 4  # times as many, for the work in integers
 CYCLES_AN_INSTRUCTION = 1.6  # allows for flash wait states and branches
 MOST_LOAD = 0.8  # of the processor's time; the rest is for sampling and the sketch
 # What a board's core and the sketch take besides, in bytes.
-CORE_FLASH, QUEUED_BYTES_AN_ELECTRODE = 64 << 10, 256
+CORE_FLASH = 64 << 10
+QUEUED_BYTES_AN_ELECTRODE = 256
 CHEAP_FUNCTIONS = ("identity", "relu", "leaky-relu", "square", "floor", "ceiling", "abs")
 
 
@@ -63,13 +64,13 @@ class _Reuse(NamedTuple):
 
 def _new_columns(stages: list[Stage], window: int, hop: int) -> list[int]:
     """That each stage works out at a decision."""
-    reuse, counts = [_Reuse(0, window, hop)], []
+    reuse = [_Reuse(0, window, hop)]
+    counts = []
     for number, stage in enumerate(stages):
-        a, b = (
-            reuse[number - stage.back],
-            reuse[number - (stage.other_back if stage.kind in plan.PAIRS else stage.back)],
-        )
-        step, folds = stage.stride * stage.pool, stage.heads if stage.kind == plan.UNFOLD else 1
+        a = reuse[number - stage.back]
+        b = reuse[number - (stage.other_back if stage.kind in plan.PAIRS else stage.back)]
+        step = stage.stride * stage.pool
+        folds = stage.heads if stage.kind == plan.UNFOLD else 1
         span = (stage.pool - 1) * stage.stride + (stage.kernel - 1) * (stage.gaps + 1) + 1
         clean_from = max(0, -(-(max(a.clean_from, b.clean_from) * folds + stage.padding) // step))
         clean_to = min(stage.length, (min(a.clean_to, b.clean_to) * folds + stage.padding - span) // step + 1)
@@ -110,7 +111,8 @@ def _a_column(stage: Stage) -> float:
 
 
 def instructions_a_second(stages: list[Stage], card: Card) -> int:
-    hop, channels = card.default_hop, len(card.channels)
+    hop = card.default_hop
+    channels = len(card.channels)
     columns = _new_columns(stages, card.window, hop)
     decision = sum(count * _a_column(stage) for count, stage in zip(columns, stages, strict=True))
     decision += A_STAGE * len(stages)

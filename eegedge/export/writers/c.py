@@ -27,7 +27,8 @@ TEMPLATES = Path(__file__).with_name("c_templates")
 SELF_TEST_DECISIONS = 4
 STAGE_ARRAYS = {"weights": "float", "bias": "float", "firsts": "int32_t"}
 # For a Cortex-M4F at -O2: the engine with the parts of libm and libgcc that it uses, and their state.
-CODE_BYTES, STATE_BYTES = 28 * 1024, 576
+CODE_BYTES = 28 * 1024
+STATE_BYTES = 576
 RARE_KINDS = {
     plan.ATTEND: "ee_attend", plan.COVARY: "ee_covary", plan.SOLVE: "ee_solve", plan.SCATTER: "ee_scatter",
     plan.LSTM: "ee_recur", plan.GRU: "ee_recur", plan.LOGARITHM: "ee_logarithm",
@@ -62,7 +63,8 @@ def _float(value: float) -> str:
 
 def _array(name: str, values: np.ndarray, kind: str = "float") -> str:
     if values.dtype == np.int8:  # as words, which keeps them aligned
-        values, kind = values.reshape(-1).view("<i4"), "int32_t"
+        values = values.reshape(-1).view("<i4")
+        kind = "int32_t"
     numbers = [_float(v) if kind == "float" else repr(v) for v in values.ravel().tolist()] or ["0"]
     lines = (", ".join(numbers[start : start + 6]) for start in range(0, len(numbers), 6))
     return f"static const {kind} {name}[] EE_IN_FLASH = {{\n    " + ",\n    ".join(lines) + "\n};\n"
@@ -105,7 +107,8 @@ def _planned(stages: list[Stage], card: Card) -> Lean:
         return memory_bytes(own.stages, *sizes, own.tick, own.dropped, real, card.preprocessing)
 
     lean = made_lean(stages, card.window, card.default_hop)
-    whole, smallest = Lean(lean.stages), with_less_reuse(lean)
+    whole = Lean(lean.stages)
+    smallest = with_less_reuse(lean)
     fits_only_so = memory(smallest, 4) <= SMALLEST_BOARD < memory(lean, 4)
     if fits_only_so and instructions_a_second(smallest.stages, card) <= FEW_INSTRUCTIONS:
         return smallest
@@ -118,7 +121,8 @@ def write_stages(
     sizes = len(card.channels), card.window, len(card.filter_sos)
     stages, tick, dropped = _planned(stages, card)
     memory_of = partial(memory_bytes, stages, *sizes, steps=card.preprocessing)
-    memory, whole_memory = memory_of(tick, dropped), memory_of()
+    memory = memory_of(tick, dropped)
+    whole_memory = memory_of()
     on_a_board = memory_of(tick, dropped, real=4)
     arrays = [_array("sections", np.array(card.filter_sos), "double"), _array("limits", limits_table(card))]
     for number, stage in enumerate(stages):
@@ -132,22 +136,35 @@ def write_stages(
     electrodes, pairs = electrodes_of(card.channels)
     card_text = card.to_json()
     values = {
-        "channels": len(card.channels), "classes": len(card.classes), "window": card.window,
-        "sfreq": repr(float(card.sfreq)), "hop": card.default_hop, "stride": card.stride, "memory": memory,
+        "channels": len(card.channels),
+        "classes": len(card.classes),
+        "window": card.window,
+        "sfreq": repr(float(card.sfreq)),
+        "hop": card.default_hop,
+        "stride": card.stride,
+        "memory": memory,
         "channel_names": ", ".join(map(c_string, card.channels)),
         "class_names": ", ".join(map(c_string, card.classes)),
         "quality_names": ", ".join(map(c_string, QUALITIES)),
         "card": "\n    ".join(c_string(card_text[at : at + 80]) for at in range(0, len(card_text), 80)),
-        "arrays": "".join(arrays), "stages": "\n".join(_stage_entry(*entry) for entry in enumerate(stages)),
-        "stage_count": len(stages), "section_count": len(card.filter_sos),
-        "tick": tick, "dropped": dropped, "whole_memory": whole_memory, "hop_step": tick or 1,
-        "single_memory": on_a_board, "steps": ", ".join(map(str, steps)),
+        "arrays": "".join(arrays),
+        "stages": "\n".join(_stage_entry(*entry) for entry in enumerate(stages)),
+        "stage_count": len(stages),
+        "section_count": len(card.filter_sos),
+        "tick": tick,
+        "dropped": dropped,
+        "whole_memory": whole_memory,
+        "hop_step": tick or 1,
+        "single_memory": on_a_board,
+        "steps": ", ".join(map(str, steps)),
         "rules": ", ".join(map(repr, (*doubles, *integers))),
         "tolerance": parity.INT8_TOLERANCE if card.int8 else parity.TOLERANCE,
-        "electrodes": len(electrodes), "electrode_names": ", ".join(map(c_string, electrodes)),
+        "electrodes": len(electrodes),
+        "electrode_names": ", ".join(map(c_string, electrodes)),
         "pairs": ", ".join(f"{{{plus}, {minus}}}" for plus, minus in pairs),
-        "stuck_samples": card.quality.stuck_samples, **_self_test(card, reference),
-    }  # fmt: skip
+        "stuck_samples": card.quality.stuck_samples,
+        **_self_test(card, reference),
+    }
     folder.mkdir(parents=True)
     for path in ENGINE_FILES:
         shutil.copyfile(path, folder / path.name)

@@ -53,7 +53,8 @@ def quantise(content: bytes, card: Card, training_windows: np.ndarray) -> bytes:
     )  # the quantiser advises, on the root logger, steps that our graphs do not need
     try:
         with tempfile.TemporaryDirectory() as folder:
-            source, target = Path(folder, "float.onnx"), Path(folder, "int8.onnx")
+            source = Path(folder, "float.onnx")
+            target = Path(folder, "int8.onnx")
             source.write_bytes(content)
             if card.kind.is_graph:
                 _fold_constants(source)
@@ -63,10 +64,15 @@ def quantise(content: bytes, card: Card, training_windows: np.ndarray) -> bytes:
                 ]
                 kept_in_float = [node.name for node in weighted[-1:] if node.op_type == "Conv"]
             quantization.quantize_static(
-                source, target, _Calibration(training_windows), per_channel=True,
-                activation_type=quantization.QuantType.QUInt8, weight_type=quantization.QuantType.QInt8,
-                op_types_to_quantize=["Conv", "Gemm", *pools], nodes_to_exclude=kept_in_float,
-            )  # fmt: skip
+                source,
+                target,
+                _Calibration(training_windows),
+                per_channel=True,
+                activation_type=quantization.QuantType.QUInt8,
+                weight_type=quantization.QuantType.QInt8,
+                op_types_to_quantize=["Conv", "Gemm", *pools],
+                nodes_to_exclude=kept_in_float,
+            )
             if card.kind.is_graph:
                 _check_that_it_loads(target)
             model = onnx.load(target)
@@ -81,7 +87,8 @@ def _fold_constants(path: Path) -> None:
 
     options = onnxruntime.SessionOptions()
     options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_BASIC
-    options.optimized_model_filepath, options.log_severity_level = str(path), 4
+    options.optimized_model_filepath = str(path)
+    options.log_severity_level = 4
     onnxruntime.InferenceSession(path.read_bytes(), options, providers=["CPUExecutionProvider"])
 
 

@@ -26,10 +26,15 @@ class _Graph(GraphBuilder):
         match layer:
             case Conv():
                 return self.node(
-                    "Conv", tensor, self.constant(layer.weight[:, :, None]), self.constant(layer.bias),
-                    kernel_shape=[1, layer.kernel], strides=[1, layer.stride],
-                    pads=[0, layer.padding, 0, layer.padding], group=layer.groups,
-                )  # fmt: skip
+                    "Conv",
+                    tensor,
+                    self.constant(layer.weight[:, :, None]),
+                    self.constant(layer.bias),
+                    kernel_shape=[1, layer.kernel],
+                    strides=[1, layer.stride],
+                    pads=[0, layer.padding, 0, layer.padding],
+                    group=layer.groups,
+                )
             case Pool():
                 operation = "MaxPool" if layer.maximum else "AveragePool"
                 return self.node(operation, tensor, kernel_shape=[1, layer.size], strides=[1, layer.stride])

@@ -18,7 +18,8 @@ from eegedge.runtime.engine.packing import model_file, rule_values
 from eegedge.runtime.graph.limits import NotCovered
 from eegedge.signal.quality import QUALITIES
 
-WEB_VERSION, OLDEST_NODE = 2, 18
+WEB_VERSION = 2
+OLDEST_NODE = 18
 NOT_CHECKED = "nothing, as there is neither Node nor the native engine here"
 TEMPLATES = Path(__file__).with_name("web_templates")
 CHECK = """
@@ -57,14 +58,20 @@ def _answers(folder: Path, job: Job, signal: np.ndarray) -> tuple[str, Any]:
 
 
 def write_web(job: Job, stage: Path) -> dict[str, dict[str, Any]]:
-    card, folder, packed = job.card, stage / "web", model_file(job.stages(), job.card)
+    card = job.card
+    folder = stage / "web"
+    packed = model_file(job.stages(), job.card)
     doubles, integers, levels = rule_values(card, card.command_rules)
     electrodes, pairs = electrodes_of(card.channels)
     description = {
-        "format_version": WEB_VERSION, "card": asdict(card), "hop": card.default_hop, "qualities": QUALITIES,
+        "format_version": WEB_VERSION,
+        "card": asdict(card),
+        "hop": card.default_hop,
+        "qualities": QUALITIES,
         "rules": {"doubles": doubles, "integers": integers, "levels": levels},
-        "electrodes": electrodes, "pairs": pairs,
-    }  # fmt: skip
+        "electrodes": electrodes,
+        "pairs": pairs,
+    }
     folder.mkdir()
     for path in TEMPLATES.iterdir():
         shutil.copyfile(path, folder / path.name)

@@ -76,7 +76,8 @@ def _graph(
 
 def _check(pipeline: Any, content: bytes, card: Card, windows: np.ndarray, microvolts: float) -> float:
     """The largest difference of a probability, in ONNX Runtime and in the engine."""
-    forward, given = onnx_forward(content, card), windows.astype(np.float64) / microvolts
+    forward = onnx_forward(content, card)
+    given = windows.astype(np.float64) / microvolts
     ours = np.exp(log_softmax(forward(windows).astype(np.float64)))
     try:
         theirs = pipeline.predict_proba(given) if is_calibrated(pipeline) else pipeline.predict(given)
@@ -137,11 +138,13 @@ def pipeline_run(pipeline: Any, stated: ImportOptions, unit: str | None) -> runs
         raise UsageError(
             "a pipeline does its own scaling; put a Scaler in it, and drop mean, std and scaling"
         )
-    channels, window = len(stated.channels), stated.window
+    channels = len(stated.channels)
+    window = stated.window
     stated.wrapping(channels, window, "bct")
     aligned_from = None
     if name_of(steps[0]) == "moabb.EuclideanAlignment":  # ours takes its place, before the graph
-        aligned_from, steps = _covariance_of(steps[0], channels, unit), steps[1:]
+        aligned_from = _covariance_of(steps[0], channels, unit)
+        steps = steps[1:]
         pipeline = make_pipeline(*steps)
     expected = fitted_signal_of(steps, channels, window)
     microvolts = microvolts_in(_unit(unit, expected)) if aligned_from is None else alignment.SIZE

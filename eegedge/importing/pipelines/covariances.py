@@ -57,8 +57,10 @@ def _shrinkage(graph: Writer, eeg: str, signal: Signal, estimator: str) -> tuple
 
 def write_covariances(graph: Writer, value: Covariances, matrices: np.ndarray) -> str:
     """Through each of `(heads, size, rows)` matrices: `(batch, heads, size, size)`."""
-    mixes, signal = matrices @ value.matrix, _centred(value.signal)
-    (heads, size, _), samples = mixes.shape, signal.offset.shape[1]
+    mixes = matrices @ value.matrix
+    signal = _centred(value.signal)
+    heads, size, _ = mixes.shape
+    samples = signal.offset.shape[1]
     eeg = graph.node("Sub", "eeg", graph.node("ReduceMean", "eeg", axes=[2]))
     rows = signal.through(mixes.reshape(heads * size, -1)).write(graph, eeg)
     plain = graph.times(_products(graph, rows, heads, size, samples), 1 / samples)

@@ -26,7 +26,8 @@ def _scores(step: Any, features: Features) -> Features:
 
 
 def _linear(graph: Writer, step: Any, features: Features) -> Features:
-    scores, way = _scores(step, features), getattr(step, "multi_class", None)
+    scores = _scores(step, features)
+    way = getattr(step, "multi_class", None)
     if len(step.classes_) == 2:
         return scores.through(np.array([[-1.0 if way == "multinomial" else 0.0], [1.0]]))
     is_one_against_rest = way == "ovr" or (

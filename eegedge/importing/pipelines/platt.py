@@ -10,7 +10,9 @@ import numpy as np
 from eegedge.importing.pipelines.values import Features
 from eegedge.runtime.graph.writing import Writer
 
-ROUNDS, CLOSE_ENOUGH, SMALLEST_SHARE = 5, 0.005, 1e-7
+ROUNDS = 5
+CLOSE_ENOUGH = 0.005
+SMALLEST_SHARE = 1e-7
 
 
 def coupled(graph: Writer, odds: Features, count: int) -> Features:
@@ -30,8 +32,10 @@ def coupled(graph: Writer, odds: Features, count: int) -> Features:
     )
     losses = graph.node("Sub", graph.constant(1), wins)
     diagonal = graph.node("Add", times(product(losses, losses), first), times(product(wins, wins), second))
-    inverse, across = graph.node("Reciprocal", diagonal), product(wins, losses)
-    both_ways, to_either = np.vstack([second, first]).T, np.vstack([first, second])
+    inverse = graph.node("Reciprocal", diagonal)
+    across = product(wins, losses)
+    both_ways = np.vstack([second, first]).T
+    to_either = np.vstack([first, second])
     across = times(across, np.hstack([np.eye(len(first))] * 2))
 
     def errors(shares: str) -> str:

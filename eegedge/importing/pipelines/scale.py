@@ -30,7 +30,8 @@ class FittedSignal(NamedTuple):
 
     def windows(self, count: int, samples: int, microvolts: float) -> np.ndarray:
         """Simulated ones to check on, in µV."""
-        rng, sources = np.random.default_rng(0), self.root.shape[1]
+        rng = np.random.default_rng(0)
+        sources = self.root.shape[1]
         noise = rng.standard_normal((count, sources, samples)) * rng.uniform(0.7, 1.4, (count, sources, 1))
         return np.asarray(self.root @ noise * (microvolts if self.is_known else USUAL_MICROVOLTS), np.float32)
 
@@ -41,7 +42,8 @@ def _root_of(covariance: np.ndarray) -> np.ndarray:
 
 
 def _root(steps: list[Any], channels: int, window: int) -> np.ndarray | None:
-    first, following = steps[0], steps[min(1, len(steps) - 1)]
+    first = steps[0]
+    following = steps[min(1, len(steps) - 1)]
     match name_of(first), name_of(following):
         case "mne.CSP", _:
             return np.asarray(np.linalg.pinv(first.filters_))

@@ -72,7 +72,8 @@ def csp_filters(step: Any) -> np.ndarray:
 
 
 def _mne_csp(graph: Writer, step: Any, signal: Signal) -> Any:
-    sources, count = signal.through(csp_filters(step)), len(csp_filters(step))
+    sources = signal.through(csp_filters(step))
+    count = len(csp_filters(step))
     if step.transform_into == "csp_space":
         return sources
     rows = sources.write(graph)

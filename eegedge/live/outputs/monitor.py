@@ -21,7 +21,9 @@ from eegedge.signal.quality import QUALITIES, channel_qualities
 PAGE = STATIC
 FILES = {"/monitor.js": ("main.js", "text/javascript"), "/monitor.css": ("base.css", "text/css")}
 """Addresses of an earlier release."""
-TRACE_SECONDS, SETTLING_SECONDS, HISTORY_SECONDS = 6, 2, 30
+TRACE_SECONDS = 6
+SETTLING_SECONDS = 2
+HISTORY_SECONDS = 30
 TRACE_POINTS = 750
 
 
@@ -31,7 +33,10 @@ class Monitor(Output):
     ) -> None:
         self._delay = card.felt_delay(card.command_rules) if delay is None else delay
         self._faults: Sequence[Fault] = ()
-        self._card, self._source, self._threshold, self._state = card, source, threshold, "running"
+        self._card = card
+        self._source = source
+        self._threshold = threshold
+        self._state = "running"
         self._kept_samples = max(card.window, round(TRACE_SECONDS * card.sfreq)) + round(
             SETTLING_SECONDS * card.sfreq
         )
@@ -40,9 +45,11 @@ class Monitor(Output):
         self._lines: deque[Line] = deque(maxlen=1000)
         self._command: Line | None = None
         feed = Feed(
-            mode="monitor", link="running", model=describe_model(card, threshold, self._delay),
+            mode="monitor",
+            link="running",
+            model=describe_model(card, threshold, self._delay),
             source={"name": source, "channels": card.channels, "sfreq": card.sfreq},
-        )  # fmt: skip
+        )
         self._view = PageView(feed, Traces(feed, card.sfreq, card.preprocessing))
         routes = {f"GET {path[1:]}": static_file(name) for path, (name, _) in FILES.items()}
         try:
@@ -58,7 +65,8 @@ class Monitor(Output):
     def signal(self, block: Block) -> None:
         self._view.signal(block)
         if block.after_gap:
-            self._chunks, self._held = deque(), 0
+            self._chunks = deque()
+            self._held = 0
         self._chunks.append(block.data)
         self._held += block.data.shape[1]
         while self._held - self._chunks[0].shape[1] >= self._kept_samples:
@@ -83,21 +91,29 @@ class Monitor(Output):
         self._server.close()
 
     def snapshot(self) -> dict[str, Any]:
-        card, lines, command = self._card, list(self._lines), self._command
+        card = self._card
+        lines = list(self._lines)
+        command = self._command
         recent = [line for line in lines if line["time"] > lines[-1]["time"] - HISTORY_SECONDS]
         return {
-            "source": self._source, "network": card.network, "classes": card.classes,
-            "threshold": self._threshold, "warning": OPTIMISTIC if card.optimistic else "",
+            "source": self._source,
+            "network": card.network,
+            "classes": card.classes,
+            "threshold": self._threshold,
+            "warning": OPTIMISTIC if card.optimistic else "",
             "state": self._state if lines or self._state == "stalled" else "filling",
-            "delay": self._delay, "faults": [fault.as_json() for fault in self._faults],
-            "history_seconds": HISTORY_SECONDS, "trace_seconds": TRACE_SECONDS,
+            "delay": self._delay,
+            "faults": [fault.as_json() for fault in self._faults],
+            "history_seconds": HISTORY_SECONDS,
+            "trace_seconds": TRACE_SECONDS,
             "decisions": [line | {"probabilities": list(line["probabilities"].values())} for line in recent],
             "command": command and {"name": command["command"], "time": command["time"]},
             **self._signal_view(list(self._chunks)),
-        }  # fmt: skip
+        }
 
     def _signal_view(self, chunks: list[np.ndarray]) -> dict[str, Any]:
-        card, length = self._card, round(TRACE_SECONDS * self._card.sfreq)
+        card = self._card
+        length = round(TRACE_SECONDS * self._card.sfreq)
         raw = np.concatenate([np.empty((len(card.channels), 0)), *chunks], axis=1)[:, -self._kept_samples :]
         filtered = Preprocessor(card.preprocessing)(raw)
         stalled = self._state == "stalled"

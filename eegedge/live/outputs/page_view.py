@@ -21,9 +21,12 @@ class Traces:
     """Filters the signal, thins it, and sends it in short pieces."""
 
     def __init__(self, feed: Feed, sfreq: float, sections: Preprocessing | Sections) -> None:
-        self._feed, self._filter, self._step = feed, Preprocessor(sections), max(1, int(sfreq // TRACE_RATE))
+        self._feed = feed
+        self._filter = Preprocessor(sections)
+        self._step = max(1, int(sfreq // TRACE_RATE))
         self._piece = self._step * max(1, round(sfreq / self._step / MESSAGES_A_SECOND))
-        self._rate, self._waiting = sfreq / self._step, np.empty((0, 0))
+        self._rate = sfreq / self._step
+        self._waiting = np.empty((0, 0))
         self._first = 0
 
     def take(self, block: Block) -> None:
@@ -32,7 +35,8 @@ class Traces:
         if not block.data.size:
             return
         if (first := self._feed.state.get("first_trace", 0) % len(block.data)) != self._first:
-            self._first, self._waiting = first, np.empty((0, 0))
+            self._first = first
+            self._waiting = np.empty((0, 0))
             self._filter.reset()
         filtered = self._filter(block.data[first : first + TRACED_CHANNELS])
         waiting = np.hstack([self._waiting, filtered]) if self._waiting.size else filtered
@@ -45,15 +49,22 @@ class Traces:
 
 def describe_model(card: Card, threshold: float, delay: float) -> dict[str, Any]:
     return {
-        "id": card.model_id, "network": card.network, "channels": card.channels, "classes": card.classes,
-        "rest": card.rest_class, "steers": card.steers, "threshold": threshold, "delay": delay,
+        "id": card.model_id,
+        "network": card.network,
+        "channels": card.channels,
+        "classes": card.classes,
+        "rest": card.rest_class,
+        "steers": card.steers,
+        "threshold": threshold,
+        "delay": delay,
         "warning": OPTIMISTIC if card.optimistic else "",
-    }  # fmt: skip
+    }
 
 
 class PageView(Output):
     def __init__(self, feed: Feed, traces: Traces | None = None) -> None:
-        self._feed, self._traces = feed, traces
+        self._feed = feed
+        self._traces = traces
 
     def signal(self, block: Block) -> None:
         if self._traces:

@@ -19,9 +19,11 @@ COLOURS = ("cyan", "magenta", "green", "yellow", "blue", "red")
 
 class TerminalView(Output):
     def __init__(self, title: str, statistics: Statistics) -> None:
-        self._title, self._statistics = printable(title), statistics
+        self._title = printable(title)
+        self._statistics = statistics
         self._line: Line | None = None
-        self._command, self._state = "", "running"
+        self._command = ""
+        self._state = "running"
         self._faults: Sequence[Fault] = ()
         self._live = Live(console=Console(soft_wrap=True), get_renderable=self._render, refresh_per_second=8)
 
@@ -36,7 +38,8 @@ class TerminalView(Output):
         self._faults = present
 
     def status(self, state: str) -> None:
-        self._state, self._line = state, None
+        self._state = state
+        self._line = None
 
     def close(self) -> None:
         self._live.stop()

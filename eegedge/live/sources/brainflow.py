@@ -62,8 +62,10 @@ def board_id(name: str) -> Any:
 
 class BrainFlowSource:
     def __init__(self, name: str, options: LiveOptions) -> None:
-        shim, board = load_brainflow(), board_id(name)
-        parameters, layout_of = shim.BrainFlowInputParams(), board
+        shim = load_brainflow()
+        board = board_id(name)
+        parameters = shim.BrainFlowInputParams()
+        layout_of = board
         self._is_playback = board.name == "PLAYBACK_FILE_BOARD"
         if board.name in ("PLAYBACK_FILE_BOARD", "STREAMING_BOARD"):
             if "master_board" not in options.board:
@@ -82,10 +84,13 @@ class BrainFlowSource:
             else [f"EXG Channel {i}" for i in range(len(rows))]
         )
         picks = options.reading.eeg_columns(names[: len(rows)])
-        self._rows, self.channels = [rows[i] for i in picks], tuple(names[i] for i in picks)
-        self.name, self.sfreq = f"brainflow:{name}", options.reading.rate(device=layout["sampling_rate"])
+        self._rows = [rows[i] for i in picks]
+        self.channels = tuple(names[i] for i in picks)
+        self.name = f"brainflow:{name}"
+        self.sfreq = options.reading.rate(device=layout["sampling_rate"])
         self._counts = layout_of.name.startswith(COUNTING_BOARDS)
-        self._guard, self._reconnected = UnitGuard(options.reading), False
+        self._guard = UnitGuard(options.reading)
+        self._reconnected = False
         try:
             self._board = shim.BoardShim(board.value, parameters)
             self._start()
@@ -115,11 +120,14 @@ class BrainFlowSource:
         if not count:
             self._after_silence(time.monotonic() - self._heard_at)
             return None
-        table, layout, self._heard_at = self._board.get_board_data(), self._layout, time.monotonic()
+        table = self._board.get_board_data()
+        layout = self._layout
+        self._heard_at = time.monotonic()
         codes = table[layout["marker_channel"]]
         markers = tuple((int(index), marker_text(codes[index])) for index in np.flatnonzero(codes))
         counter = table[layout["package_num_channel"]] if self._counts else None
-        reconnected, self._reconnected = self._reconnected, False
+        reconnected = self._reconnected
+        self._reconnected = False
         return Packet(
             self._guard(table[self._rows]),
             table[layout["timestamp_channel"]],

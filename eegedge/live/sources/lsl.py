@@ -22,13 +22,15 @@ BUFFER_SECONDS = 30  # liblsl drops what is older, which bounds the memory when 
 CONNECT_SECONDS = 1.5
 SEARCH_AFTER_SECONDS = 1.0
 SKEW_SECONDS = 1.0  # a Unix clock that is further from ours was never set to it
-MOST_AWAITED, MOST_PULLED = 128, 1024
+MOST_AWAITED = 128
+MOST_PULLED = 1024
 SAMPLE_TYPES = {1: np.float32, 2: np.float64, 4: np.int32, 5: np.int16, 6: np.int8, 7: np.int64}
 
 
 def _channel_table(info: Any) -> list[tuple[str, str, str]]:
     """Each channel's label, type and unit."""
-    rows, node = [], info.desc().child("channels").child("channel")
+    rows = []
+    node = info.desc().child("channels").child("channel")
     while not node.empty():
         rows.append((node.child_value("label"), node.child_value("type"), node.child_value("unit")))
         node = node.next_sibling("channel")
@@ -50,7 +52,8 @@ class Connection:
 
     def __init__(self, info: Any, seen: Sequence[Any] = ()) -> None:
         """Streams that were `seen` beside it are not its successors."""
-        self._pylsl, self._resolver = lsl.load_pylsl(), None
+        self._pylsl = lsl.load_pylsl()
+        self._resolver = None
         self.inlet, self.info = self._connect(info)
         self._gives_bytes = "as_numpy" in signature(self.inlet.pull_chunk).parameters
         self.reconnected = self._told_of_namesake = False
@@ -109,7 +112,10 @@ class Connection:
                     f"the LSL stream {known.name()} came back with other channels or another rate; start "
                     "again"
                 )
-            self.inlet, self.info, self.reconnected, self._resolver = inlet, full, True, None
+            self.inlet = inlet
+            self.info = full
+            self.reconnected = True
+            self._resolver = None
             return
 
     def pull(self, timeout: float, most: int, into: np.ndarray | None = None) -> tuple[Any, Any]:
@@ -142,7 +148,8 @@ class LslSource:
 
         matches, seen = lsl.wait_for(f"EEG stream{f' called {wanted}' if wanted else ''}", fits, options.wait)
         info = lsl.only_one(matches, "--source lsl:")
-        self.name, declared = f"lsl:{info.name()}", info.nominal_srate()
+        self.name = f"lsl:{info.name()}"
+        declared = info.nominal_srate()
         self.sfreq = options.reading.rate(device=declared or None)
         if declared and abs(declared / self.sfreq - 1) > 1e-3:
             log.warning(
@@ -194,7 +201,8 @@ class LslSource:
         stamps.extend(self._signal.pull(0.0, MOST_PULLED, self._buffer[len(stamps) :])[1])
         self._heard_at = time.monotonic()
         self._signal.stop_searching()
-        reconnected, self._signal.reconnected = self._signal.reconnected, False
+        reconnected = self._signal.reconnected
+        self._signal.reconnected = False
         frames = self._buffer[: len(stamps)].T
         markers = tuple(
             (e.sample, e.label) for row, find in self._marker_rows.items() for e in find(frames[row], 0)

@@ -20,7 +20,8 @@ from eegedge.text import listing
 
 log = logging.getLogger("eegedge")
 
-LOOPBACK, MUSE_RATE = "127.0.0.1", 256.0
+LOOPBACK = "127.0.0.1"
+MUSE_RATE = 256.0
 FOR_A_PHONE = "For a phone, name this computer's address in its network: --source osc:ADDRESS:{port}"
 ONE_CHANNEL = re.compile(r"(.*)/ch(\d{1,2})")
 MOST_AT_ONCE = 4096  # datagrams
@@ -47,14 +48,17 @@ class OscSource:
     """OSC numbers no messages, so only a loss that the clock shows is noticed."""
 
     def __init__(self, where: str, options: LiveOptions) -> None:
-        self._osc, self.name = require("pythonosc.osc_packet"), f"osc:{where}"
-        self._address, self._socket = options.osc_address, _bound(where)
+        self._osc = require("pythonosc.osc_packet")
+        self.name = f"osc:{where}"
+        self._address = options.osc_address
+        self._socket = _bound(where)
         self._rows: list[list[float]] = []
         self._stamps: list[float] = []
         self._markers: list[tuple[int, str]] = []
         self._other_addresses: set[str] = set()
         self._by_channel: dict[int, list[float]] = {}
-        self._channel_count, self._has_begun = 0, False
+        self._channel_count = 0
+        self._has_begun = False
         try:
             self._wait_for_samples(options.wait, is_named=":" in where)
             self._width = len(self._rows[0])
@@ -66,7 +70,8 @@ class OscSource:
         except BaseException:
             self.close()
             raise
-        self.channels, self._guard = tuple(names[i] for i in self._picks), UnitGuard(options.reading)
+        self.channels = tuple(names[i] for i in self._picks)
+        self._guard = UnitGuard(options.reading)
 
     def _wait_for_samples(self, seconds: float, is_named: bool) -> None:
         host, port = self._socket.getsockname()[:2]
@@ -95,7 +100,8 @@ class OscSource:
     def _receive(self, timeout: float) -> None:
         select.select([self._socket], [], [], timeout)
         for message in self._messages():
-            address, values = message.address, message.params
+            address = message.address
+            values = message.params
             are_numbers = values and all(isinstance(value, int | float) for value in values)
             channel = ONE_CHANNEL.fullmatch(address)
             if are_numbers and channel and self._is_wanted(channel[1]):
@@ -135,7 +141,8 @@ class OscSource:
         rows = [] if is_first_and_cut else list(map(list, zip_longest(*columns, fillvalue=np.nan)))
         self._rows += rows
         self._stamps += [time.perf_counter()] * len(rows)
-        self._by_channel, self._has_begun = {}, True
+        self._by_channel = {}
+        self._has_begun = True
 
     def read(self, wanted: int, timeout: float) -> Packet | None:
         deadline = time.monotonic() + timeout
@@ -146,7 +153,9 @@ class OscSource:
         missing = [np.nan] * self._width
         data = np.array([(row + missing)[: self._width] for row in self._rows], np.float64).T
         packet = Packet(self._guard(data[self._picks]), np.array(self._stamps), None, tuple(self._markers))
-        self._rows, self._stamps, self._markers = [], [], []
+        self._rows = []
+        self._stamps = []
+        self._markers = []
         return packet
 
     def close(self) -> None:

@@ -14,8 +14,12 @@ class ReplayedFile:
         self, path: Path, sfreq: float | None = None, speed: float = 1.0, **reading: str | None
     ) -> None:
         self.recording = read_recording(path, sfreq, **reading)
-        self.name, self.sfreq, self.channels = path.name, self.recording.sfreq, self.recording.channels
-        self._speed, self._began, self._played = speed, time.perf_counter(), 0
+        self.name = path.name
+        self.sfreq = self.recording.sfreq
+        self.channels = self.recording.channels
+        self._speed = speed
+        self._began = time.perf_counter()
+        self._played = 0
 
     def clock(self) -> float:
         return self._played / self.sfreq

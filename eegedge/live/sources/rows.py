@@ -29,7 +29,9 @@ class RowSource:
     name: str
 
     def __init__(self, options: ReadOptions, patience: float = math.inf) -> None:
-        self._partial, self._ended, self._reconnected = b"", False, False
+        self._partial = b""
+        self._ended = False
+        self._reconnected = False
         head: list[str] = []
         deadline = time.monotonic() + patience
         while not self._ended and len(head) < HEAD_LINES and sum(map(_has_digit, head)) < ROWS_TO_RECOGNISE:
@@ -40,7 +42,8 @@ class RowSource:
             self._recognise(head[:HEAD_LINES], options)
         except EegEdgeError as error:
             raise type(error)(f"{self.name}: {error}") from error
-        self._held, self._reconnected = head[self._layout.first_line :], False
+        self._held = head[self._layout.first_line :]
+        self._reconnected = False
 
     def _receive(self, timeout: float) -> bytes | None:
         """What has come; None if nothing has, and empty at the end."""
@@ -48,7 +51,8 @@ class RowSource:
 
     def _recognise(self, head: list[str], options: ReadOptions) -> None:
         self._layout, rewriter = layout, _ = table_in(head)
-        dialect, self._rewrite = recognise(layout), rewriter()
+        dialect = recognise(layout)
+        self._rewrite = rewriter()
         # With no later rows to look at, only its name shows a column of labels.
         labels = [
             c
@@ -92,9 +96,11 @@ class RowSource:
     def read(self, wanted: int, timeout: float) -> Packet | None:
         if self._ended and not self._held:
             raise EOFError
-        lines, self._held = self._held or self._lines(timeout), []
+        lines = self._held or self._lines(timeout)
+        self._held = []
         rows: list[list[str]] = []
-        markers, dialect = [], self._dialect
+        markers = []
+        dialect = self._dialect
         for line in map(self._rewrite, lines):
             if line.startswith(COMMENT_MARKS) or not line.strip():
                 continue
@@ -112,10 +118,12 @@ class RowSource:
         for column, find in self._levels.items():
             cells = np.array([row[column] if column < len(row) else "" for row in rows])
             markers += [event[:2] for event in find(cells, 0)]
-        data, counter = np.array([self._values(row, self._columns) for row in rows]).T, None
+        data = np.array([self._values(row, self._columns) for row in rows]).T
+        counter = None
         if dialect.counter is not None:
             counter = np.array([self._values(row, [dialect.counter])[0] for row in rows])
-        reconnected, self._reconnected = self._reconnected, False
+        reconnected = self._reconnected
+        self._reconnected = False
         return Packet(self._guard(data), None, counter, tuple(markers), (), reconnected)
 
 

@@ -24,7 +24,9 @@ class SerialSource(RowSource):
 
     def __init__(self, port: str | Port, options: LiveOptions, heard: bytes = b"") -> None:
         self._port = Port(port, options.baud, options.wait) if isinstance(port, str) else port
-        self.name, self._heard, self._openings = self._port.name, heard, 0
+        self.name = self._port.name
+        self._heard = heard
+        self._openings = 0
         try:
             super().__init__(options.reading, max(options.wait, FIRST_ROWS_SECONDS))
         except BaseException as error:
@@ -35,7 +37,8 @@ class SerialSource(RowSource):
             raise
 
     def _receive(self, timeout: float) -> bytes | None:
-        chunk, self._heard = self._heard or self._port.receive(), b""
+        chunk = self._heard or self._port.receive()
+        self._heard = b""
         if chunk and self._openings != self._port.openings:
             self._reconnected, self._openings = self._openings > 0, self._port.openings
             # The port may have opened in the middle of a number, so such a line becomes a comment.
@@ -48,10 +51,16 @@ class SerialSource(RowSource):
 
 class PacketSource:
     def __init__(self, port: Port, decoder: Decoder, heard: bytes, options: LiveOptions) -> None:
-        self._port, self._decoder, self._heard, self._openings = port, decoder, heard, port.openings
-        self.name, self.channels = port.name, decoder.channels
-        self.sfreq, self._heard_at = rate_of(options.reading, device=decoder.sfreq), time.monotonic()
-        self._reconnected, self._undecoded = False, b""
+        self._port = port
+        self._decoder = decoder
+        self._heard = heard
+        self._openings = port.openings
+        self.name = port.name
+        self.channels = decoder.channels
+        self.sfreq = rate_of(options.reading, device=decoder.sfreq)
+        self._heard_at = time.monotonic()
+        self._reconnected = False
+        self._undecoded = b""
 
     def _explain(self, chunk: bytes) -> None:
         """Bytes that give no samples may be those of another board."""
@@ -63,9 +72,11 @@ class PacketSource:
             )
 
     def read(self, wanted: int, timeout: float) -> Packet | None:
-        chunk, self._heard = self._heard or self._port.receive(), b""
+        chunk = self._heard or self._port.receive()
+        self._heard = b""
         if self._openings != self._port.openings:
-            self._openings, self._reconnected = self._port.openings, True
+            self._openings = self._port.openings
+            self._reconnected = True
             self._decoder.restart()
         if chunk or time.monotonic() - self._heard_at > SILENCE_SECONDS:
             self._heard_at = time.monotonic()
@@ -78,7 +89,8 @@ class PacketSource:
             (index, sample.lost_before) for index, sample in enumerate(samples) if sample.lost_before
         )
         data = np.array([sample.values for sample in samples], np.float64).T
-        reconnected, self._reconnected = self._reconnected, False
+        reconnected = self._reconnected
+        self._reconnected = False
         return Packet(data, reconnected=reconnected, losses=losses)
 
     def close(self) -> None:

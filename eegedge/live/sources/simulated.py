@@ -11,19 +11,26 @@ from eegedge.live.sources.base import Packet
 
 
 class SimulatedHeadset:
-    name, sfreq = "simulated EEG", simulate.SFREQ
+    name = "simulated EEG"
+    sfreq = simulate.SFREQ
     channels: tuple[str, ...] = simulate.CHANNELS
 
     def __init__(
-        self, classes: Sequence[str], speed: float = math.inf, seed: int | None = None,
+        self,
+        classes: Sequence[str],
+        speed: float = math.inf,
+        seed: int | None = None,
         channels: Sequence[str] = simulate.CHANNELS,
-    ) -> None:  # fmt: skip
+    ) -> None:
         """channels: in pairs of a left and a right one."""
         # Never the seed of `stream --source demo`, or that would replay the training data.
-        rng, self.channels = np.random.default_rng(seed), tuple(channels)
+        rng = np.random.default_rng(seed)
+        self.channels = tuple(channels)
         self._pairs = [simulate.SimulatedPerson(int(rng.integers(1, 2**32))) for _ in channels[::2]]
-        self.actions, self._speed = simulate.actions_for(classes), speed
-        self._began, self._seconds = time.perf_counter(), 0.0
+        self.actions = simulate.actions_for(classes)
+        self._speed = speed
+        self._began = time.perf_counter()
+        self._seconds = 0.0
 
     def clock(self) -> float:
         return self._seconds

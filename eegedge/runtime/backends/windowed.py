@@ -38,15 +38,18 @@ class SlidingWindow:
     """`native_window` in NumPy, for an install without C. It moves samples only when its room is used up."""
 
     def __init__(self, card: Card) -> None:
-        self._length, self._limits = card.window, card.quality
+        self._length = card.window
+        self._limits = card.quality
         self._filter = Preprocessor(card.preprocessing)
         self._raw = np.zeros((len(card.channels), 4 * card.window))
         self._filtered = np.zeros(self._raw.shape, np.float32)
         self._end = self.skips_filter = 0
-        self.filled_channel, self.forget = -1, self._filter.forget
+        self.filled_channel = -1
+        self.forget = self._filter.forget
 
     def restart(self, samples: int) -> None:
-        self._end, self.filled_channel = 0, -1
+        self._end = 0
+        self.filled_channel = -1
         self._filter.reset()
         self.skips_filter = 0
 
@@ -82,7 +85,10 @@ class SlidingWindow:
 
 class WindowedEngine:
     def __init__(self, forward: Forward, card: Card, hop: int, gate: bool) -> None:
-        self._forward, self._card, self._hop, self._gate = forward, card, hop, gate
+        self._forward = forward
+        self._card = card
+        self._hop = hop
+        self._gate = gate
         self._batch = np.zeros((1, len(card.channels), card.window), np.float32)
         self._window: Any
         try:
@@ -142,7 +148,8 @@ class WindowedEngine:
             return None
         logits = self._forward(self._batch).ravel().tolist()
         if not math.isfinite(sum(logits)):
-            logits, quality = [0.0] * len(logits), MISSING
+            logits = [0.0] * len(logits)
+            quality = MISSING
         top = max(logits)
         odds = [math.exp(logit - top) for logit in logits]
         total = sum(odds)

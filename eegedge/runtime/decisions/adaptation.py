@@ -50,7 +50,8 @@ class Adapter:
     def __init__(
         self, classes: Sequence[str], rest: str | None, levels: Levels, threshold: float, release: float
     ) -> None:
-        self._classes, self._levels = tuple(classes), levels
+        self._classes = tuple(classes)
+        self._levels = levels
         self._rest = None if rest is None else self._classes.index(rest)
         self._hold_from, self._hold_until = holding_limits(rest is not None, threshold, release)
         self.reset()
@@ -72,7 +73,8 @@ class Adapter:
         logits = self._logits(decision)
         top = max(logits)
         odds = [math.exp(logit - top) for logit in logits]
-        total, label = sum(odds), decision.label and self._classes[logits.index(top)]
+        total = sum(odds)
+        label = decision.label and self._classes[logits.index(top)]
         return Decision(decision.sample, label, tuple([value / total for value in odds]), decision.quality)
 
     def __call__(self, decision: Decision, seconds: float | None = None) -> Decision:
@@ -90,7 +92,8 @@ class Adapter:
             best = shares.index(max(shares))
             is_on = best != self._rest and shares[best] >= self._hold_from
             self._was_free = self._was_free or self._held is not None or not is_on
-            self._held, self._held_seconds = best if is_on else None, 0.0
+            self._held = best if is_on else None
+            self._held_seconds = 0.0
         if self._held is None or not self._was_free or self._held_seconds > LONGEST_HOLD:
             return False
         if self._rest is not None:
@@ -99,9 +102,11 @@ class Adapter:
 
     def _learn(self, logits: list[float], seconds: float) -> None:
         self._seconds += seconds
-        level, spread = self._levels.level, self._levels.spread
+        level = self._levels.level
+        spread = self._levels.spread
         if self._rest is None:
-            rate, mean = seconds / min(self._seconds + EVEN_PRIOR, EVEN_MEMORY), sum(logits) / len(logits)
+            rate = seconds / min(self._seconds + EVEN_PRIOR, EVEN_MEMORY)
+            mean = sum(logits) / len(logits)
             for index, logit in enumerate(logits):
                 self.bias[index] += min(rate, 1) * (logit - mean - level[index])
             return

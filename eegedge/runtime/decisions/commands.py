@@ -78,7 +78,9 @@ class CommandFilter:
         self, classes: Sequence[str], sfreq: float, rules: CommandRules | None = None, rest: str | None = None
     ) -> None:
         self.rules = rules or CommandRules()
-        self._classes, self._sfreq, self._rest = tuple(classes), sfreq, rest
+        self._classes = tuple(classes)
+        self._sfreq = sfreq
+        self._rest = rest
         self._quiet_until = -math.inf
         self._last_sample = self._candidate_since = 0
         self._held: list[int] = []
@@ -105,7 +107,8 @@ class CommandFilter:
             self._candidate = None
             return None
         if best != self._candidate:
-            self._candidate, self._candidate_since = best, now
+            self._candidate = best
+            self._candidate_since = now
         if now - self._candidate_since < self.rules.dwell * self._sfreq:
             return None
         self._candidate, self._quiet_until = None, now + self.rules.refractory * self._sfreq

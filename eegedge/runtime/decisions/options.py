@@ -47,7 +47,12 @@ class DecisionOptions:
 
     def open(self, model: str | PathLike[str]) -> tuple[StreamClassifier, CommandRules]:
         classifier = StreamClassifier(
-            model, self.hop, self.backend, self.gate, adapt=self.adapt, notch=self.notch,
+            model,
+            self.hop,
+            self.backend,
+            self.gate,
+            adapt=self.adapt,
+            notch=self.notch,
             unit="uV",  # the readers have seen to the unit
-        )  # fmt: skip
+        )
         return classifier, self.rules_for(classifier.card.command_rules)

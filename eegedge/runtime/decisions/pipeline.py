@@ -62,7 +62,8 @@ class DecisionPipeline:
         trigger: bool = False,
         events: dict[str, str] | None = None,
     ) -> None:
-        self.classifier, self._trigger = classifier, trigger
+        self.classifier = classifier
+        self._trigger = trigger
         card = classifier.card
         self._events = events or card.events
         self.change_rules(rules or card.command_rules)
@@ -102,8 +103,11 @@ class DecisionPipeline:
         self.classifier.forget_drift()
         self._commands = self.classifier.command_filter(self.rules)
         self.missed_cues += len(self._due)
-        self._cues, self._due, self._seen_cue = [], deque(), False
-        self.answering, self._failed = None, set()
+        self._cues = []
+        self._due = deque()
+        self._seen_cue = False
+        self.answering = None
+        self._failed = set()
 
     def cues_in(self, block: Block) -> list[Cue]:
         card = self.classifier.card
@@ -176,7 +180,8 @@ class DecisionPipeline:
             decision = None
             if count >= 0:
                 self.classifier.skip(data[:, :count])
-                data, decision = data[:, count:], self.classifier.decide()
+                data = data[:, count:]
+                decision = self.classifier.decide()
             if decision is None:
                 self.missed_cues += 1
             else:
@@ -193,7 +198,8 @@ class DecisionPipeline:
         centre = decision.sample - self.classifier.card.centre
         current = None
         while self._cues and self._cues[0].start <= centre:
-            current, self._seen_cue = self._cues.pop(0), True
+            current = self._cues.pop(0)
+            self._seen_cue = True
         if current and centre < current.stop:
             self._cues.insert(0, current)
             return current.label

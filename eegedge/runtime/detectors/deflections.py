@@ -37,7 +37,8 @@ SMALLEST_BLINK = 22.0  # µV; what just fires a command on a signal with no nois
 HELD = 0.9  # seconds for which a found blink stays on: through the rest of the pause after a command
 MICROVOLTS_A_LOGIT = 5.0  # how steeply the probability rises around the smallest blink
 RULES = CommandRules(smoothing=0, threshold=0.95, dwell=0, refractory=1.5)
-FOREHEAD, EARS = (("fp1", "fp2"), ("af7", "af8"), ("af3", "af4"), ("f3", "f4"), ("f7", "f8")), ("tp9", "tp10")
+FOREHEAD = (("fp1", "fp2"), ("af7", "af8"), ("af3", "af4"), ("f3", "f4"), ("f7", "f8"))
+EARS = ("tp9", "tp10")
 GAPS = ((0.25, 0.5), (0.5, 0.9), (0.9, 1.4))
 """Between the two deflections of a gesture."""
 
@@ -102,7 +103,8 @@ class Deflections:
 
     def _largest(self, graph: Writer, values: str, earliest: float, latest: float) -> str:
         """For each column, the largest from `earliest` to `latest` seconds before it."""
-        first, last = self._count(earliest), self._count(latest)
+        first = self._count(earliest)
+        last = self._count(latest)
         pooled = graph.node(
             "MaxPool", values, kernel_shape=[first - last + 1], pads=[first - max(last, 0), max(-last, 0)]
         )
@@ -112,7 +114,8 @@ class Deflections:
 
     def _deflections(self, graph: Writer, sides: np.ndarray, sizes: str) -> str:
         """Of each sign: the size of what rises fast, and has no swing the other way near it."""
-        middle, lag = sides.mean(axis=0), self._count(RISE_SECONDS)
+        middle = sides.mean(axis=0)
+        lag = self._count(RISE_SECONDS)
         average = np.full(self.stride, 1 / self.stride)
         change = np.concatenate([-average, np.zeros((lag - 1) * self.stride), average])
         weight = np.array([middle, -middle])[..., None] * np.pad(change, (self.window % self.stride, 0))
@@ -133,20 +136,20 @@ class Deflections:
         start = stop - self._count(sign.held)
 
         def largest(values: str, row: int, earliest: float, latest: float) -> str:
-            first, last = self._count(earliest), self._count(latest)
+            first = self._count(earliest)
+            last = self._count(latest)
             own = graph.slice(graph.slice(values, 1, row, row + 1), 2, max(start - first, 0), stop - last)
             return graph.node(
                 "MaxPool", own, kernel_shape=[first - last + 1], pads=[max(first - start, 0), 0]
             )
 
-        opening_row, closing_row = sign.opening_row, 1 - sign.opening_row
+        opening_row = sign.opening_row
+        closing_row = 1 - sign.opening_row
         closing, closing_size = (
             largest(own, closing_row, sign.longest_shut, SHORTEST_SHUT) for own in (deflections, sizes)
         )
-        opening, opening_size = (
-            largest(deflections, opening_row, 0, 0),
-            largest(sizes, opening_row, 0.1, -0.1),
-        )
+        opening = largest(deflections, opening_row, 0, 0)
+        opening_size = largest(sizes, opening_row, 0.1, -0.1)
         unlike = graph.node(
             "Max",
             _less(graph, closing_size, opening_size, LIKE_SIZE),

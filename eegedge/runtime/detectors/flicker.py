@@ -96,10 +96,12 @@ class Lines:
         judged = [line for line in own if self._needs_background(self.hertz[line])]
         if not judged:
             return strengths
-        beside, against = np.zeros((len(judged), len(self.hertz))), np.zeros((len(self.hertz), len(judged)))
+        beside = np.zeros((len(judged), len(self.hertz)))
+        against = np.zeros((len(self.hertz), len(judged)))
         beside[:, len(own) :] = np.eye(len(judged)).repeat(2, axis=1) / 2
         against[judged, range(len(judged))] = BACKGROUND_WEIGHT
-        flat, quiet = graph.node("Flatten", strengths), graph.constant([-QUIET_BACKGROUND] * len(judged))
+        flat = graph.node("Flatten", strengths)
+        quiet = graph.constant([-QUIET_BACKGROUND] * len(judged))
         raised = graph.node("Relu", graph.node("Gemm", flat, graph.constant(beside), quiet, transB=1))
         return graph.node("Sub", flat, graph.node("Gemm", raised, graph.constant(against), transB=1))
 
@@ -132,14 +134,16 @@ class Lines:
     def write(self, graph: Writer, mixing: np.ndarray) -> str:
         """Each line's strength. `mixing` is `(lines, size, channels)`: each line's spatial filters."""
         count, size, _ = mixing.shape
-        kernels, phases = self.kernels(), self.phases()
+        kernels = self.kernels()
+        phases = self.phases()
         parts = np.stack([kernels.real, kernels.imag], axis=1)
         weight = np.einsum("lsc,lpt->slpct", mixing, parts).reshape(2 * count * size, *mixing.shape[2:], -1)
         if (
             np.array_equal(mixing, np.broadcast_to(np.eye(*mixing.shape[1:]), mixing.shape))
             and size == mixing.shape[2]
         ):
-            weight, groups = weight.sum(axis=1, keepdims=True), size
+            weight = weight.sum(axis=1, keepdims=True)
+            groups = size
         else:
             groups = 1
         bands = graph.node("Conv", "eeg", graph.constant(weight), strides=[self.stride], group=groups)

@@ -153,7 +153,8 @@ class Timing:
 
     def write_powers(self, graph: Writer, weights: Weights) -> str:
         """Log powers, as `(bands × filters × 2 sides, steps)`."""
-        sites, (bands, filters, _) = len(weights.sites), weights.filters.shape
+        sites = len(weights.sites)
+        bands, filters, _ = weights.filters.shape
         waves = np.tile(self.wavelets().reshape(-1, 1, self.taps), (sites, 1, 1))
         values = graph.node("Conv", "eeg", graph.constant(waves), strides=[self.stride], group=sites)
         sides = np.stack([weights.filters, weights.filters[..., mirror_order(weights.sites)]], axis=2)
@@ -163,7 +164,8 @@ class Timing:
         # Two columns are a hop. Their mean is all that a device need keep.
         values = graph.node("AveragePool", graph.node("Mul", values, values), kernel_shape=[2], strides=[2])
         adding = graph.constant(np.ones((count, 2, 1))), graph.constant(np.full(count, POWER_FLOOR))
-        values, hops = graph.node("Conv", values, *adding, group=count), [COLUMNS_A_STEP // 2]
+        values = graph.node("Conv", values, *adding, group=count)
+        hops = [COLUMNS_A_STEP // 2]
         return graph.node("Log", graph.node("AveragePool", values, kernel_shape=hops, strides=hops))
 
     def head(self, weights: Weights, offset: int = 0) -> np.ndarray:

@@ -32,7 +32,8 @@ def _new_columns(stages: list[Stage], tick: int) -> dict[int, int]:
     """At each tick, of the window and of each stage that could be early."""
     fresh = {0: tick}
     for number, stage in enumerate(stages, 1):
-        moves, step = {fresh.get(source) for source in _sources(stages, number)}, stage.stride * stage.pool
+        moves = {fresh.get(source) for source in _sources(stages, number)}
+        step = stage.stride * stage.pool
         is_padded = max(stage.padding, stage.padding + stage.overhang) > 0
         if len(moves) == 1 and (move := moves.pop()) and not is_padded and stage.kind not in NEVER_EARLY:
             fresh |= {number: move // step} if move % step == 0 and move // step < stage.length else {}
@@ -90,7 +91,8 @@ def _taking_turns(stages: list[Stage], made_anew: Collection[int] = ()) -> list[
         if (stage.length > 1 or padding[number]) and number not in made_anew:
             continue
         taken = sorted(entry for entry in taken if entry[2] >= number)
-        start, size = 0, (stage.length + padding[number]) * stage.outputs + PANEL
+        start = 0
+        size = (stage.length + padding[number]) * stage.outputs + PANEL
         for other_start, other_end, _ in taken:
             if start + size > other_start:
                 start = other_end

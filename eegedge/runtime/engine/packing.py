@@ -22,7 +22,8 @@ def limits_table(card: Card) -> np.ndarray:
 
 def step_sizes(card: Card) -> tuple[int, int, int]:
     """The integers of `ee_steps`."""
-    block, span = card.alignment.block if card.alignment else 0, card.filling.span if card.filling else 0
+    block = card.alignment.block if card.alignment else 0
+    span = card.filling.span if card.filling else 0
     return int(card.average_reference), block, span
 
 
@@ -70,7 +71,8 @@ def packed_rules(card: Card, rules: CommandRules) -> bytes:
 
 def model_file(stages: list[Stage], card: Card) -> bytes:
     """model.bin, as ee_load.h reads it: a header, the model and its rules."""
-    model, rules = packed_model(stages, card), packed_rules(card, card.command_rules)
+    model = packed_model(stages, card)
+    rules = packed_rules(card, card.command_rules)
     memory = memory_bytes(
         stages, len(card.channels), card.window, len(card.filter_sos), steps=card.preprocessing
     )

@@ -33,7 +33,8 @@ from eegedge.signal.preprocessing import Preprocessing
 
 CONV, DEPTHWISE, DENSE, LARGEST, MEAN, ADD, MULTIPLY, JOIN, ATTEND, COVARY, SOLVE = range(11)
 SCATTER, TABLE, UNFOLD, LSTM, GRU, LOGARITHM, CONV_INT8 = range(11, 18)
-PAIRS, NOT_SLIDING = (ADD, MULTIPLY, JOIN, SOLVE), (ATTEND, TABLE, LSTM, GRU)
+PAIRS = (ADD, MULTIPLY, JOIN, SOLVE)
+NOT_SLIDING = (ATTEND, TABLE, LSTM, GRU)
 # In the order of `ee_function`.
 ENGINE_FUNCTIONS = (
     *FUNCTIONS, "floor", "ceiling", "abs", "sqrt", "exp", "sigmoid", "tanh", "erf", "softplus", "standardise",
@@ -76,7 +77,8 @@ class Stage:
 
     def settings(self) -> tuple[int | float, ...]:
         """The numeric fields of `ee_stage` before its weights, in order."""
-        before, after = self.before_pool, self.after_pool
+        before = self.before_pool
+        after = self.after_pool
         return (
             *(self.kind, self.inputs, self.outputs, self.kernel, self.stride, self.padding),
             *(ENGINE_FUNCTIONS.index(before.function), before.parameter, int(self.maximum), self.pool),
@@ -92,7 +94,8 @@ def plan_nodes(outputs: Sequence[Node], hop: int) -> tuple[list[Stage], list[int
     """The stages, and for each output its index as `ee_output` counts."""
     stages: list[Stage] = []
     index: dict[Node, int] = {}
-    count, steps = readers(outputs), sample_steps(outputs)
+    count = readers(outputs)
+    steps = sample_steps(outputs)
     for node in in_order(outputs):
         if not node.sources:
             index[node] = 0
@@ -104,7 +107,8 @@ def plan_nodes(outputs: Sequence[Node], hop: int) -> tuple[list[Stage], list[int
             _fused(stages[source - 1], node, slides_as_well) if source and count[node.source] == 1 else None
         )
         if fused:
-            stages[source - 1], index[node] = fused, source
+            stages[source - 1] = fused
+            index[node] = source
         else:
             other = len(stages) - index[node.sources[1]] if len(node.sources) > 1 else 0
             stages.append(replace(_stage(node), back=len(stages) - source, other_back=other))
@@ -124,10 +128,8 @@ def _fused(stage: Stage, node: Node, slides_as_well: bool) -> Stage | None:
     if stage.after_pool != IDENTITY:
         return None
     if isinstance(node, Function):
-        activation, is_first = (
-            Activation(node.name, node.parameter),
-            stage.pool == 1 and stage.before_pool == IDENTITY,
-        )
+        activation = Activation(node.name, node.parameter)
+        is_first = stage.pool == 1 and stage.before_pool == IDENTITY
         return replace(stage, before_pool=activation) if is_first else replace(stage, after_pool=activation)
     if not isinstance(node, Pooling) or stage.pool > 1 or stage.kind in (LSTM, GRU) or not slides_as_well:
         return None
@@ -157,15 +159,20 @@ def _stage(node: Node) -> Stage:
         )
     if isinstance(node, Recurrence):
         by_unit = _padded(node.weight.transpose(2, 0, 1)).reshape(node.width, -1)
-        kind, bias = LSTM if len(node.weight) == 4 else GRU, _padded(node.bias).ravel()
+        kind = LSTM if len(node.weight) == 4 else GRU
+        bias = _padded(node.bias).ravel()
         return replace(copy, kind=kind, heads=int(node.backwards), weights=_in_panels(by_unit), bias=bias)
     if isinstance(node, Pair):
         return replace(copy, kind={"add": ADD, "multiply": MULTIPLY, "join": JOIN}[node.operation])
     assert isinstance(node, Sliding)
     sliding = replace(
-        copy, kernel=node.kernel, stride=node.stride, padding=node.left, overhang=node.right - node.left,
+        copy,
+        kernel=node.kernel,
+        stride=node.stride,
+        padding=node.left,
+        overhang=node.right - node.left,
         gaps=node.dilation - 1 if node.kernel > 1 else 0,
-    )  # fmt: skip
+    )
     if isinstance(node, Covariance):
         return replace(sliding, kind=COVARY, heads=node.heads)
     if isinstance(node, Scatter):
@@ -203,7 +210,8 @@ def _padded(values: np.ndarray) -> np.ndarray:
 
 
 def _scratch_floats(stage: Stage, input_length: int, rows: int) -> int:
-    width, each = _round_up(stage.outputs, PANEL), max(1, rows // stage.pool)
+    width = _round_up(stage.outputs, PANEL)
+    each = max(1, rows // stage.pool)
     batch = (
         stage.length
         if stage.kind in (LSTM, GRU)
@@ -212,10 +220,14 @@ def _scratch_floats(stage: Stage, input_length: int, rows: int) -> int:
     pairs = stage.inputs // max(stage.heads, 1)
     size = math.isqrt(2 * pairs)
     spare = {
-        ATTEND: PANEL * input_length, SOLVE: 2 * pairs, SCATTER: width, LSTM: 5 * width, GRU: 5 * width,
+        ATTEND: PANEL * input_length,
+        SOLVE: 2 * pairs,
+        SCATTER: width,
+        LSTM: 5 * width,
+        GRU: 5 * width,
         LOGARITHM: (size + 2) * _round_up(size, PANEL),
         CONV_INT8: _round_up(stage.kernel * (stage.span or stage.inputs), 4) // 2 * min(stage.pool, 2),
-    }  # fmt: skip
+    }
     writes_in_place = stage.pool == 1 and (width == stage.outputs or stage.length == 1)
     return (0 if writes_in_place else batch * stage.pool * width) + spare.get(stage.kind, 0)
 
@@ -238,7 +250,8 @@ def memory_bytes(
     scratch = 4 * channels
     for number, stage in enumerate(stages):
         scratch = max(scratch, _scratch_floats(stage, lengths[number - stage.back], 4 if tick else 32))
-    own, lent = [], 0
+    own = []
+    lent = 0
     for width, columns, padding, place in zip(widths, kept, padding_columns(stages), places, strict=True):
         floats = (columns + padding) * width + PANEL
         if place:
@@ -256,7 +269,8 @@ def memory_bytes(
 
 def padding_columns(stages: list[Stage]) -> list[int]:
     """Those that the window, and each stage's output, keeps for its readers on both sides together."""
-    left, right = [0] * (len(stages) + 1), [0] * (len(stages) + 1)
+    left = [0] * (len(stages) + 1)
+    right = [0] * (len(stages) + 1)
     for number, stage in enumerate(stages):
         source = number - stage.back
         if stage.kind not in (LARGEST, MEAN):

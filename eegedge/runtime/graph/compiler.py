@@ -30,7 +30,8 @@ from eegedge.runtime.graph.remainder import remainder
 from eegedge.runtime.graph.routines import with_routines
 from eegedge.runtime.graph.views import ZERO, Timeline, View, ordered, timeline
 
-OLDEST_OPSET, NEWEST_OPSET = 7, 24
+OLDEST_OPSET = 7
+NEWEST_OPSET = 24
 # Whether a graph is valid is for ONNX Runtime to say, so a setting that makes no sense only ends our part.
 MISFITS = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError)
 
@@ -66,7 +67,8 @@ class Compiled:
 
 
 def _run(operation: Operation, inputs: list[Any]) -> list[Any]:
-    kind, settings = operation.kind, operation.attributes | {"output_count": len(operation.outputs)}
+    kind = operation.kind
+    settings = operation.attributes | {"output_count": len(operation.outputs)}
     first = inputs[0] if inputs else None
     if not any(isinstance(value, View) for value in inputs):
         made = evaluate(kind, inputs, settings)
@@ -96,7 +98,8 @@ class _Budget:
     """Counts the values that following a graph has touched, so that a huge one cannot take for ever."""
 
     def __init__(self) -> None:
-        self._spent, self._seen = 0, set[Node]()
+        self._spent = 0
+        self._seen = set[Node]()
 
     def spend_on_inputs(self, inputs: list[Any]) -> None:
         self._spent += sum(_size(value) for value in inputs if value is not None)
@@ -132,7 +135,8 @@ def _merged(graph: OnnxGraph, known: dict[str, Any]) -> list[Operation]:
 def _follow(graph: OnnxGraph, known: dict[str, Any], attends: bool) -> tuple[list[Operation], str | None]:
     """Adds each tensor that can be worked out to `known`. Returns the operations that are left, and why."""
     left: list[Operation] = []
-    obstacle, budget = None, _Budget()
+    obstacle = None
+    budget = _Budget()
     wanted = {graph.output, *(name for operation in graph.operations for name in operation.reads)}
 
     def take(operation: Operation) -> None:

@@ -129,7 +129,8 @@ def evaluate(kind: str, inputs: Others, settings: Settings) -> Any:
         check_size(np.broadcast_shapes(*(value.shape for value in inputs)))
         return BY_ELEMENT[kind](*inputs)
     if kind in REDUCTIONS:
-        axes, keeps = reduced_axes(inputs[0].ndim, inputs[1:], settings), bool(settings.get("keepdims", 1))
+        axes = reduced_axes(inputs[0].ndim, inputs[1:], settings)
+        keeps = bool(settings.get("keepdims", 1))
         return REDUCTIONS[kind](inputs[0], axis=axes, keepdims=keeps).astype(inputs[0].dtype)
     if kind in OTHERS:
         return OTHERS[kind](inputs, settings)

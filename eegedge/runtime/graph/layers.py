@@ -35,7 +35,8 @@ class Conv:
     def full_weight(self) -> np.ndarray:
         """`(outputs, inputs, kernel)`, with zeros between the groups."""
         full = np.zeros((self.outputs, self.inputs, self.kernel), self.weight.dtype)
-        rows, columns = self.outputs // self.groups, self.inputs // self.groups
+        rows = self.outputs // self.groups
+        columns = self.inputs // self.groups
         for group in range(self.groups):
             outputs = slice(group * rows, (group + 1) * rows)
             full[outputs, group * columns : (group + 1) * columns] = self.weight[outputs]

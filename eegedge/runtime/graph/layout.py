@@ -47,9 +47,11 @@ def _unsqueeze(array: np.ndarray, others: Others, settings: Settings, zero: Any)
 
 
 def _slice(array: np.ndarray, others: Others, settings: Settings, zero: Any) -> np.ndarray:
-    starts, ends = given(others, 0, settings, "starts"), given(others, 1, settings, "ends")
+    starts = given(others, 0, settings, "starts")
+    ends = given(others, 1, settings, "ends")
     axes = given(others, 2, settings, "axes", range(len(starts)))
-    steps, parts = given(others, 3, {}, "", [1] * len(starts)), [slice(None)] * array.ndim
+    steps = given(others, 3, {}, "", [1] * len(starts))
+    parts = [slice(None)] * array.ndim
     for axis, start, end, step in zip(axes, starts, ends, steps, strict=True):
         parts[axis] = slice(max(start, -array.shape[axis]), end, step)
     return array[tuple(parts)]
@@ -62,17 +64,20 @@ def _gather(array: np.ndarray, others: Others, settings: Settings, zero: Any) ->
 
 
 def _split(array: np.ndarray, others: Others, settings: Settings, zero: Any) -> list[np.ndarray]:
-    axis, count = settings.get("axis", 0), settings["output_count"]
+    axis = settings.get("axis", 0)
+    count = settings["output_count"]
     sizes = given(others, 0, settings, "split") or [-(-array.shape[axis] // count)] * count
     return np.split(array, np.cumsum(sizes[:-1]), axis)
 
 
 def _pad(array: np.ndarray, others: Others, settings: Settings, zero: Any) -> np.ndarray:
-    pads, mode = given(others, 0, settings, "pads"), settings.get("mode", "constant")
+    pads = given(others, 0, settings, "pads")
+    mode = settings.get("mode", "constant")
     value = others[1].item() if len(others) > 1 and others[1] is not None else settings.get("value", 0)
     if mode not in ("constant", "reflect", "edge", "wrap") or (value and zero):
         raise NotCovered("pads with another value than zero")
-    axes, widths = given(others, 2, {}, "", range(array.ndim)), np.zeros((array.ndim, 2), np.int64)
+    axes = given(others, 2, {}, "", range(array.ndim))
+    widths = np.zeros((array.ndim, 2), np.int64)
     widths[list(axes)] = np.reshape(pads, (2, len(axes))).T
     check_size(
         size + max(a, 0) + max(b, 0) for size, (a, b) in zip(array.shape, widths.tolist(), strict=True)

@@ -24,8 +24,11 @@ def _at_points(coefficients: int) -> np.ndarray:
 
 
 def _by_blocks(node: Linear) -> Node:
-    source, inputs, outputs = node.source, node.source.width, node.width
-    pieces, blocks = -(-node.kernel // BLOCK), -(-node.length // BLOCK)
+    source = node.source
+    inputs = node.source.width
+    outputs = node.width
+    pieces = -(-node.kernel // BLOCK)
+    blocks = -(-node.length // BLOCK)
     # Only the blocks that see the source are made. The others are padding.
     skipped = max(0, node.left - COUNT + BLOCK) // BLOCK
     left = node.left - BLOCK * skipped
@@ -38,9 +41,14 @@ def _by_blocks(node: Linear) -> Node:
     kernels = np.pad(node.weight, [(0, 0), (0, 0), (0, pieces * BLOCK - node.kernel)])
     weight = np.einsum("nj,oipj->noip", _at_points(BLOCK), kernels.reshape(outputs, inputs, pieces, BLOCK))
     products = Linear(
-        (spread,), COUNT * outputs, blocks, first=np.arange(COUNT).repeat(outputs) * inputs,
-        weight=weight.reshape(-1, inputs, pieces), bias=np.zeros(COUNT * outputs), left=skipped,
-    )  # fmt: skip
+        (spread,),
+        COUNT * outputs,
+        blocks,
+        first=np.arange(COUNT).repeat(outputs) * inputs,
+        weight=weight.reshape(-1, inputs, pieces),
+        bias=np.zeros(COUNT * outputs),
+        left=skipped,
+    )
 
     # With a column for each point, going back is the same small filter for every channel.
     by_point = Unfolding((products,), outputs, COUNT * blocks)

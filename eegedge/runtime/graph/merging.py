@@ -23,7 +23,8 @@ SAME_FILTER = 1e-12  # from a cosine of 1, which leaves room for float32 roundin
 def panel_bands(node: Linear) -> tuple[np.ndarray, int]:
     """For each panel of outputs, the first input that it reads; and how many the widest reads."""
     starts = np.arange(0, node.width, PANEL)
-    low, high = np.minimum.reduceat(node.first, starts), np.maximum.reduceat(node.first, starts) + node.span
+    low = np.minimum.reduceat(node.first, starts)
+    high = np.maximum.reduceat(node.first, starts) + node.span
     span = int((high - low).max())
     return low.clip(max=node.source.width - span), span
 
@@ -71,11 +72,16 @@ def composed(first: Linear, second: Linear) -> Linear:
     weight = (second.weight[:, :, None] * first.weight[second.taps]).reshape(*taps.shape, -1)
     start, weight = banded(taps, weight, first.source.width)
     return Linear(
-        first.sources, second.width, second.length, first=start, weight=weight,
+        first.sources,
+        second.width,
+        second.length,
+        first=start,
+        weight=weight,
         bias=second.bias + (second.weight.sum(axis=2) * first.bias[second.taps]).sum(axis=1),
-        stride=first.stride * second.stride, left=first.left + second.left * first.stride,
+        stride=first.stride * second.stride,
+        left=first.left + second.left * first.stride,
         dilation=first.dilation if first.kernel > 1 else second.dilation * first.stride,
-    )  # fmt: skip
+    )
 
 
 def _can_merge(first: Linear, second: Linear) -> bool:
@@ -122,7 +128,8 @@ def merge_siblings(node: Node, is_only_reader: bool) -> Node:
         return node
     if (a.stride, a.dilation) != (b.stride, b.dilation) or (a.left - b.left) % a.dilation:
         return node
-    left, span = max(a.left, b.left), max(a.span, b.span)
+    left = max(a.left, b.left)
+    span = max(a.span, b.span)
     before = [(left - part.left) // a.dilation for part in (a, b)]
     kernel = max(before[0] + a.kernel, before[1] + b.kernel)
     with suppress(NotCovered):
@@ -133,9 +140,13 @@ def merge_siblings(node: Node, is_only_reader: bool) -> Node:
             for part, first, start in zip((a, b), firsts, before, strict=True)
         ]
         merged = replace(
-            a, width=node.width, left=left, first=np.concatenate(firsts), weight=np.concatenate(weights),
+            a,
+            width=node.width,
+            left=left,
+            first=np.concatenate(firsts),
+            weight=np.concatenate(weights),
             bias=np.concatenate([a.bias, b.bias]),
-        )  # fmt: skip
+        )
         if _cost(merged) <= _cost(a) + _cost(b):
             return merged
     return node
@@ -154,16 +165,20 @@ def share_filters(node: Node, is_only_reader: bool) -> Node:
         return node
     if node.span < node.source.width or (parts := separated(node)) is None:
         return node
-    mix, filters = parts[0].weight[:, :, 0], parts[1].weight[:, 0]
+    mix = parts[0].weight[:, :, 0]
+    filters = parts[1].weight[:, 0]
     sizes = np.linalg.norm(filters, axis=1).clip(1e-300)
     likeness = (filters / sizes[:, None]) @ (filters / sizes[:, None]).T
     shared, own = np.unique((np.abs(likeness) > 1 - SAME_FILTER).argmax(axis=1), return_inverse=True)
     gains = likeness[np.arange(node.width), shared[own]] * sizes / sizes[shared[own]]
     width = node.span * len(shared)
     filtered = replace(
-        node, width=width, first=np.arange(node.span).repeat(len(shared)), bias=np.zeros(width),
+        node,
+        width=width,
+        first=np.arange(node.span).repeat(len(shared)),
+        bias=np.zeros(width),
         weight=np.tile(filters[shared], (node.span, 1))[:, None],
-    )  # fmt: skip
+    )
     weight = np.einsum("o,os,of->osf", gains, mix, np.eye(len(shared))[own]).reshape(node.width, width, 1)
     mixed = Linear((filtered,), node.width, node.length, first=0 * node.first, weight=weight, bias=node.bias)
     return mixed if _cost(filtered) + _cost(mixed) < _cost(node) else node

@@ -197,7 +197,8 @@ def banded(taps: np.ndarray, weight: np.ndarray, inputs: int) -> tuple[np.ndarra
     first = first.clip(max=inputs - span)
     if taps.shape[1] == span and (taps == first[:, None] + np.arange(span)).all():
         return first, np.asarray(weight, np.float64)
-    outputs, kernel = len(taps), weight.shape[2]
+    outputs = len(taps)
+    kernel = weight.shape[2]
     check_size((outputs, span, kernel))
     rows = (np.arange(outputs)[:, None] * span + taps - first[:, None])[is_used]
     places = (rows[:, None] * kernel + np.arange(kernel)).ravel()
@@ -223,7 +224,8 @@ def readers(outputs: Sequence[Node]) -> Counter[Node]:
 
 def rewritten(outputs: Sequence[Node], rule: Callable[[Node, bool], Node]) -> list[Node]:
     """`rule` gets each node, with its sources rewritten, and whether nothing else reads them."""
-    count, new = readers(outputs), dict[Node, Node]()
+    count = readers(outputs)
+    new = dict[Node, Node]()
     for node in in_order(outputs):
         if node.sources:
             moved = replace(node, sources=tuple(new[source] for source in node.sources))

@@ -10,7 +10,14 @@ from eegedge.runtime.graph.limits import MOST_OPERATIONS, NotCovered
 from eegedge.runtime.model.protobuf import Message, field
 
 TENSOR_TYPES = {1: "<f4", 2: "u1", 3: "i1", 6: "<i4", 7: "<i8", 9: "?", 11: "<f8"}
-FLOAT, INT, STRING, TENSOR, GRAPH, FLOATS, INTS, GRAPHS = 1, 2, 3, 4, 5, 6, 7, 10
+FLOAT = 1
+INT = 2
+STRING = 3
+TENSOR = 4
+GRAPH = 5
+FLOATS = 6
+INTS = 7
+GRAPHS = 10
 DEEPEST = 8  # graphs within graphs
 EACH_WINDOW = "eegedge.each_window"
 """The name of a Scan node that gives any batch to a graph that was made for a batch of one."""
@@ -130,7 +137,8 @@ def taken_branches(operations: list[Operation], known: dict[str, Any]) -> Iterat
 
 
 def needed(operations: list[Operation], outputs: list[str]) -> list[Operation]:
-    wanted, kept = set(outputs), []
+    wanted = set(outputs)
+    kept = []
     for operation in reversed(operations):
         if wanted.intersection(operation.outputs):
             wanted.update(operation.reads)

@@ -36,7 +36,8 @@ def split_overlapping_pool(node: Node, is_only_reader: bool) -> Node:
 
 def _unscaled(node: Node) -> tuple[Node, float, float]:
     """The node behind any scalings that are alike for all channels, and their gain and shift together."""
-    gain, shift = 1.0, 0.0
+    gain = 1.0
+    shift = 0.0
     while (
         isinstance(node, Linear)
         and node.is_depthwise
@@ -45,7 +46,8 @@ def _unscaled(node: Node) -> tuple[Node, float, float]:
     ):
         if np.ptp(node.weight) or np.ptp(node.bias) or node.left or node.stride > 1:
             break
-        gain, shift = gain * node.weight.flat[0], shift + gain * node.bias[0]
+        shift = shift + gain * node.bias[0]
+        gain = gain * node.weight.flat[0]
         node = node.source
     return node, gain, shift
 
@@ -86,9 +88,16 @@ def optimised(outputs: Sequence[Node], frugal: bool = False) -> list[Node]:
     """`frugal` is for a microcontroller or a step graph: it spends arithmetic to save memory."""
     merge, separate = (partial(rule, frugal=frugal) for rule in (merge_linear, separate_filters))
     rules = (
-        restore_sigmoid, fuse_gate, merge, merge, merge_siblings, merge, separate, fold_floor_into_log,
+        restore_sigmoid,
+        fuse_gate,
+        merge,
+        merge,
+        merge_siblings,
+        merge,
+        separate,
+        fold_floor_into_log,
         split_overlapping_pool,
-    )  # fmt: skip
+    )
     for rule in (*rules, share_filters if frugal else in_blocks):
         outputs = rewritten(outputs, rule)
     return list(outputs)

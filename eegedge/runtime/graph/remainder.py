@@ -12,7 +12,8 @@ def remainder(
     graph: OnnxGraph, operations: list[Operation], known: dict[str, Any]
 ) -> tuple[dict[str, View], bytes]:
     """The views that the operations read, which become the model's inputs; and the model."""
-    parts, views = [field(1, operation.encoded) for operation in operations], {}
+    parts = [field(1, operation.encoded) for operation in operations]
+    views = {}
     for name in dict.fromkeys(name for operation in operations for name in operation.reads):
         if isinstance(value := known.get(name), View):
             views[name] = value

@@ -42,8 +42,10 @@ def with_routines(operations: list[Operation], known: dict[str, Any]) -> list[Op
             or not known.get(operation.inputs[0])
         ):
             return operation
-        branch, name = operation.attributes["then_branch"], operation.outputs[0]
-        inputs, settings = tuple(dict.fromkeys(branch.captured)), {"branch": branch, "name": name}
+        branch = operation.attributes["then_branch"]
+        name = operation.outputs[0]
+        inputs = tuple(dict.fromkeys(branch.captured))
+        settings = {"branch": branch, "name": name}
         kind = name.rpartition(".")[0]
         return replace(
             operation, kind=kind, inputs=inputs, attributes=settings, parts=(operation,), captured=()

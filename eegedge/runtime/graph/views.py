@@ -82,9 +82,12 @@ def _cropped(node: Node, start: int, step: int, length: int) -> Node:
 
 def timeline(view: View) -> Timeline:
     """Finds the axis along which the view steps evenly through its node's columns."""
-    places, width = view.places, view.node.width
-    columns, channels = places // width, np.where(places < 0, ZERO, places % width)
-    earliest, latest = int(columns[places >= 0].min()), int(columns.max())
+    places = view.places
+    width = view.node.width
+    columns = places // width
+    channels = np.where(places < 0, ZERO, places % width)
+    earliest = int(columns[places >= 0].min())
+    latest = int(columns.max())
     if earliest == latest:
         return Timeline(_cropped(view.node, earliest, 1, 1), None, channels)
     for axis in (axis for axis, size in enumerate(places.shape) if size > 1):
@@ -101,7 +104,8 @@ def timeline(view: View) -> Timeline:
             continue
         rebuilt = np.where((column_of < 0) | (channel_of < 0), ZERO, column_of * width + channel_of)
         if (places == rebuilt).all():
-            left, right = int(unpadded[0]), column_of.size - 1 - int(unpadded[-1])
+            left = int(unpadded[0])
+            right = column_of.size - 1 - int(unpadded[-1])
             return Timeline(_cropped(view.node, earliest, step, len(unpadded)), axis, channel_of, left, right)
     raise NotCovered("reads time out of order, or mixed with the channels")
 

@@ -10,7 +10,8 @@ from eegedge.runtime.graph.onnx_graph import FLOAT, GRAPH, INT, INTS, TENSOR_TYP
 from eegedge.runtime.model.protobuf import FIXED32, field
 
 # ONNX Runtime 1.17, the oldest that we support, reads these.
-OPSET, IR_VERSION = 17, 8
+OPSET = 17
+IR_VERSION = 8
 TYPE_NUMBERS = {np.dtype(name): number for number, name in TENSOR_TYPES.items()}
 
 
@@ -28,13 +29,17 @@ def float_value(name: str, shape: Sequence[int | str] | None) -> bytes:
 
 def _attribute(name: str, value: Any) -> bytes:
     if isinstance(value, bytes):
-        kind, content = GRAPH, field(6, value)
+        kind = GRAPH
+        content = field(6, value)
     elif isinstance(value, float):
-        kind, content = FLOAT, bytes([2 << 3 | FIXED32]) + struct.pack("<f", value)
+        kind = FLOAT
+        content = bytes([2 << 3 | FIXED32]) + struct.pack("<f", value)
     elif isinstance(value, int):
-        kind, content = INT, field(3, value)
+        kind = INT
+        content = field(3, value)
     else:
-        kind, content = INTS, b"".join(field(8, int(number)) for number in value)
+        kind = INTS
+        content = b"".join(field(8, int(number)) for number in value)
     return field(1, name) + content + field(20, kind)
 
 

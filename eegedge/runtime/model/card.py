@@ -232,10 +232,18 @@ class Card:
 
     def input_spec(self) -> InputSpec:
         return InputSpec(
-            self.channels, self.sfreq, self.window, self.offset_samples, self.filter_sos,
-            self.events, self.rest_class, self.classes, self.trained_on, baseline=self.baseline,
+            self.channels,
+            self.sfreq,
+            self.window,
+            self.offset_samples,
+            self.filter_sos,
+            self.events,
+            self.rest_class,
+            self.classes,
+            self.trained_on,
+            baseline=self.baseline,
             steps=self.preprocessing,
-        )  # fmt: skip
+        )
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), allow_nan=False)

@@ -15,10 +15,16 @@ from eegedge.storage import write_arrays
 
 log = logging.getLogger("eegedge")
 
-ONNX, INT8, TORCHSCRIPT, WEIGHTS = "model.onnx", "model.int8.onnx", "model.pt", "weights.npz"
-STEP, STEP_TORCHSCRIPT = "model.step.onnx", "model.step.pt"
-RUN_METRICS, RUN_WINDOWS = "metrics.json", "windows.npz"
-RUNS, EXPORTED = Path("runs"), Path("exported")
+ONNX = "model.onnx"
+INT8 = "model.int8.onnx"
+TORCHSCRIPT = "model.pt"
+WEIGHTS = "weights.npz"
+STEP = "model.step.onnx"
+STEP_TORCHSCRIPT = "model.step.pt"
+RUN_METRICS = "metrics.json"
+RUN_WINDOWS = "windows.npz"
+RUNS = Path("runs")
+EXPORTED = Path("exported")
 PACKAGED_MODEL = Path(__file__).parents[1] / "default"
 TORCHSCRIPT_CARD = "card.json"
 
@@ -50,8 +56,11 @@ def default_model(backend: str = "auto") -> Path:
                 taken = bundle or "the packaged model"
                 log.warning(
                     "Warning: %s is newer, and not exported, so this takes %s. For the newer one, run "
-                    "`eegedge export`, or give --model %s.", run, taken, run,
-                )  # fmt: skip
+                    "`eegedge export`, or give --model %s.",
+                    run,
+                    taken,
+                    run,
+                )
     return bundle or PACKAGED_MODEL
 
 

@@ -57,7 +57,8 @@ class OnnxFile:
 
     def _check(self, checksum: str | None) -> None:
         """The first release wrote no checksum."""
-        graph, card = self._model.message(7), self.card
+        graph = self._model.message(7)
+        card = self.card
         if checksum not in (None, weights_checksum(self.content)):
             raise ValueError("its weights do not match their checksum")
         shapes = {"input": (11, [len(card.channels), card.window]), "output": (12, [len(card.classes)])}

@@ -2,7 +2,10 @@
 
 import struct
 
-VARINT, FIXED64, BYTES, FIXED32 = 0, 1, 2, 5
+VARINT = 0
+FIXED64 = 1
+BYTES = 2
+FIXED32 = 5
 MOST_FIELDS = 1 << 20
 
 
@@ -25,7 +28,8 @@ class Message:
 
     def __init__(self, data: bytes | memoryview) -> None:
         self._fields: dict[int, list[int | memoryview]] = {}
-        data, position = memoryview(data), 0
+        data = memoryview(data)
+        position = 0
         for _ in range(MOST_FIELDS):
             if position >= len(data):
                 return
@@ -39,7 +43,8 @@ class Message:
                     size, position = _varint(data, position)
                 if not 0 <= size <= len(data) - position:
                     raise ValueError("a field is cut short")
-                value, position = data[position : position + size], position + size
+                value = data[position : position + size]
+                position = position + size
             self._fields.setdefault(key >> 3, []).append(value)
         raise ValueError("a message has too many fields")
 

@@ -120,11 +120,19 @@ def write_run(
     if windows:
         write_arrays(folder / RUN_WINDOWS, {"format_version": np.array(RUN_VERSION), **windows})
     summary = {
-        "format_version": RUN_VERSION, "network": card.network, "parameters": card.parameters,
-        "validation_accuracy": None, "test_accuracy": None, "seconds": 0.0, "selection": card.selection,
-        "classes": list(card.classes), "rules": asdict(card.command_rules), "temperature": card.temperature,
-        "notes": card.notes, **metrics,
-    }  # fmt: skip
+        "format_version": RUN_VERSION,
+        "network": card.network,
+        "parameters": card.parameters,
+        "validation_accuracy": None,
+        "test_accuracy": None,
+        "seconds": 0.0,
+        "selection": card.selection,
+        "classes": list(card.classes),
+        "rules": asdict(card.command_rules),
+        "temperature": card.temperature,
+        "notes": card.notes,
+        **metrics,
+    }
     write_json(folder / RUN_METRICS, summary)
     return Run(folder, summary)
 

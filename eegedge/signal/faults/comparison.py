@@ -70,7 +70,8 @@ def _fisher(correlations: np.ndarray) -> np.ndarray:
 
 class Comparison:
     def __init__(self, profile: Profile, channels: Sequence[str], sfreq: float, sections: Sections) -> None:
-        self._channels, self._bands = channels, bands_at(round(sfreq))
+        self._channels = channels
+        self._bands = bands_at(round(sfreq))
         self._trained = np.array(profile.bands)
         self._is_passed = np.array([gain_at(sections, sum(band) / 2, sfreq) > 0.5 for band in self._bands])
         typical = middle(self._trained)

@@ -48,7 +48,8 @@ def is_noisy(vitals: Vitals, profile: Profile | None) -> np.ndarray:
     noisy = (vitals.floor > LOOSE_FLOOR) | (vitals.size > LARGEST_EEG)
     if profile is None:
         return np.asarray(noisy)
-    floors, sizes = vitals.floor / np.add(profile.floor, TINY), vitals.size / np.add(profile.loud, TINY)
+    floors = vitals.floor / np.add(profile.floor, TINY)
+    sizes = vitals.size / np.add(profile.loud, TINY)
     # Another gain, or a clenched jaw, raises them all. The quieter half stands for the others.
     quieter_half = slice((len(profile.floor) + 1) // 2) if len(profile.floor) > 1 else slice(0)
     usual_floor, usual_size = (

@@ -26,7 +26,8 @@ class History:
         passed = watch.seconds - (self._watched if watch is self._watch else 0)
         if not passed:
             return
-        self._watch, self._watched = watch, watch.seconds
+        self._watch = watch
+        self._watched = watch.seconds
         for fault in watch.faults:
             if self._tells and fault not in self._present:
                 log.warning("Fault at %.0f s: %s", time, fault, extra={"repeats": True})

@@ -9,7 +9,8 @@ import numpy as np
 from eegedge.signal.filters import MAINS
 
 BANDS = ((1, 4), (4, 7), (7, 13), (13, 20), (20, 30), (30, 45), (65, 95))
-FLOOR_BAND, SHARED_BAND = (15, 45), (7, 30)
+FLOOR_BAND = (15, 45)
+SHARED_BAND = (7, 30)
 MOST_CHANNELS_COMPARED = 64
 TINY = 1e-20
 
@@ -59,7 +60,8 @@ def _bins(band: tuple[float, float], length: int) -> slice:
 @lru_cache(maxsize=8)
 def _shapes(length: int) -> tuple[np.ndarray, np.ndarray]:
     """A ramp of unit length, and a taper that gives one-sided densities."""
-    ramp, taper = np.linspace(-1, 1, length), np.hanning(length + 2)[1:-1]
+    ramp = np.linspace(-1, 1, length)
+    taper = np.hanning(length + 2)[1:-1]
     return ramp / np.linalg.norm(ramp), taper * np.sqrt(2 / length / (taper**2).sum())
 
 
@@ -74,10 +76,13 @@ def _hum(density: np.ndarray, floor: np.ndarray) -> np.ndarray:
 
 def measure(raw: np.ndarray, average_reference: bool = False) -> Vitals:
     """`raw` is `(..., channels, samples)`: a second of finite µV. The spectrum is of what the model gets."""
-    length, level = raw.shape[-1], raw.mean(axis=-1)
-    lowest, highest = raw.min(axis=-1, keepdims=True), raw.max(axis=-1, keepdims=True)
+    length = raw.shape[-1]
+    level = raw.mean(axis=-1)
+    lowest = raw.min(axis=-1, keepdims=True)
+    highest = raw.max(axis=-1, keepdims=True)
     steps, rounding = np.diff(raw), 1e-9 * (1 + np.abs(level))[..., None]  # a resampler's
-    ups, downs = (steps > rounding).sum(axis=-1), (steps < -rounding).sum(axis=-1)
+    ups = (steps > rounding).sum(axis=-1)
+    downs = (steps < -rounding).sum(axis=-1)
 
     ramp, taper = _shapes(length)
     centred = raw - level[..., None]

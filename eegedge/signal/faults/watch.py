@@ -45,12 +45,14 @@ def lasts(shows: np.ndarray, seconds: int) -> np.ndarray:
 
 class Watch:
     def __init__(self, channels: Sequence[str], sfreq: float, expectation: Expectation | None = None) -> None:
-        self.channels, self._expectation = tuple(channels), expectation or Expectation()
+        self.channels = tuple(channels)
+        self._expectation = expectation or Expectation()
         self.second = max(SHORTEST_SECOND, round(sfreq))
         """In samples."""
         self.faults: list[Fault] = []
         self.seconds = 0
-        sections, profile = self._expectation.sections, self._expectation.profile
+        sections = self._expectation.sections
+        profile = self._expectation.profile
         self.comparison = Comparison(profile, self.channels, sfreq, sections) if profile else None
         passed = np.array([gain_at(sections, hertz, sfreq) for hertz in MAINS]).clip(1e-9)
         quiet = np.array(self._expectation.quiet or [0.0] * len(channels))[:, None]
@@ -133,7 +135,8 @@ class Watch:
         return Fault(kind, self.channels[row], f"{self.channels[row]} {cause}")
 
     def _dead_channels(self, recent: Vitals) -> dict[int, Fault]:
-        stuck, levels = electrodes.is_stuck(recent), recent.level[-1]
+        stuck = electrodes.is_stuck(recent)
+        levels = recent.level[-1]
         saturated = lasts(electrodes.is_saturated(recent), min(LASTING, max(2, self.seconds)))
         other = lasts(electrodes.is_other_quantity(recent), 2)
         found = {}
@@ -160,7 +163,8 @@ class Watch:
             return None
         worst = int(np.where(harmful, amplitudes, 0).max(axis=0).argmax())
         names = [self.channels[rows[index]] for index in np.flatnonzero(harmful.any(axis=1))]
-        microvolts, hertz = round(float(amplitudes[:, worst].max())), MAINS[worst]
+        microvolts = round(float(amplitudes[:, worst].max()))
+        hertz = MAINS[worst]
         only = names[0] if len(names) == 1 else None
         where = " and ".join(names) if len(names) <= 2 else f"{len(names)} channels"
         cause = f"There is mains hum on {where}: {microvolts} µV at {hertz:g} Hz"

@@ -75,7 +75,8 @@ def _test_scores(folder: Path, data: SearchData, settings: Settings) -> dict[str
 
 
 def searched(data: SearchData, settings: Settings, on_step: OnStep) -> run_folder.Finished:
-    began, cues = time.perf_counter(), data.dataset.cues
+    began = time.perf_counter()
+    cues = data.dataset.cues
     choice = search(data.dataset, settings, on_step)
     seconds = time.perf_counter() - began
     model = run_folder.stored_form(choice.card, choice.network, choice.windows)
@@ -90,13 +91,21 @@ def searched(data: SearchData, settings: Settings, on_step: OnStep) -> run_folde
     if listening["looks_like"]:
         listening["accuracy_without"] = choice.accuracy_on_rhythms
     summary = {
-        "recipe": "auto", "validation_accuracy": choice.scores["accuracy"], "seconds": seconds,
+        "recipe": "auto",
+        "validation_accuracy": choice.scores["accuracy"],
+        "seconds": seconds,
         "warning": None,
-        "epochs": 0, "best_epoch": 0, "device": "cpu", "training_trials": len(cues.labels),
+        "epochs": 0,
+        "best_epoch": 0,
+        "device": "cpu",
+        "training_trials": len(cues.labels),
         "trained_on": run_folder.trained_on(cues.subjects, cues.sessions),
-        "signal": choice.signal, "candidates": choice.candidates, "cross_validation": choice.scores,
-        "switch": choice.switch, "listening": listening,
-    }  # fmt: skip
+        "signal": choice.signal,
+        "candidates": choice.candidates,
+        "cross_validation": choice.scores,
+        "switch": choice.switch,
+        "listening": listening,
+    }
     if choice.by_channel_count:
         summary |= {"by_channel_count": choice.by_channel_count, "channels": list(model.card.channels)}
     if verdict := choice.verdict:

@@ -82,7 +82,8 @@ def _networks(
     dataset: TrainingData, settings: Settings, options: Candidates, best: Candidate
 ) -> list[Candidate]:
     """On the best closed-form candidate's input. Unasked, they are tried only where they can win."""
-    model_input, trained = best.input, NetworkLearner(settings)
+    model_input = best.input
+    trained = NetworkLearner(settings)
     if model_input.baseline:
         model_input = replace(
             model_input,
@@ -122,7 +123,8 @@ def _try_all(dataset: TrainingData, settings: Settings, on_step: OnStep) -> list
             f"hands takes the classes left and right, C3 and C4 at {hands.SLOWEST_RATE} Hz or more, cues of "
             "over a second, and its own --band, --window and --offset; for anything else, use --auto"
         )
-    steps, attempt = len(candidates) + 2, score_switch if dataset.is_switch else score_decoder
+    steps = len(candidates) + 2
+    attempt = score_switch if dataset.is_switch else score_decoder
 
     def try_each(some: list[Candidate], first_step: int, folds: np.ndarray) -> list[ScoredCandidate]:
         results = []
@@ -163,7 +165,8 @@ def _best(tried: list[Any], settings: Settings) -> ScoredCandidate:
 
 
 def _row(scored: ScoredCandidate, chosen: bool, sfreq: float, budget: float) -> Row:
-    candidate, model_input = scored.candidate, scored.candidate.input
+    candidate = scored.candidate
+    model_input = scored.candidate.input
     row = Row(
         signal=candidate.signal,
         model=short_name(candidate.model),
@@ -180,7 +183,8 @@ def _with_curve(figures: SwitchFigures, best: ScoredSwitch, budget: float) -> Sw
     """Adds what the chosen model does at its other thresholds."""
     setting = best.choose(budget).setting
     curve = [best.at((setting.timing, threshold)) for threshold in range(len(best.rules[0]))]
-    figures["budget"], figures["threshold"] = budget, best.rules_at(setting).threshold
+    figures["budget"] = budget
+    figures["threshold"] = best.rules_at(setting).threshold
     figures["curve"] = [point for point in curve if point["rest_minutes"]]
     return figures
 
@@ -189,10 +193,12 @@ def _final_fit(
     dataset: TrainingData, settings: Settings, best: ScoredCandidate
 ) -> tuple[Network, Card, np.ndarray, Examples]:
     """The network, its card, and some of its training windows with their places and labels."""
-    model_input, learner = best.candidate.input, best.candidate.learner
+    model_input = best.candidate.input
+    learner = best.candidate.learner
     examples = training_windows(dataset, best.candidate)
     if isinstance(learner, OnBestChannels):
-        dataset, learner = narrowed(dataset, model_input, examples, learner.count), learner.learner
+        dataset = narrowed(dataset, model_input, examples, learner.count)
+        learner = learner.learner
     spec = dataset.spec
     name, network, options = learner.fit(dataset, model_input, examples).network()
     some = calibration.some_of_each_class(examples, len(spec.classes))
@@ -201,19 +207,30 @@ def _final_fit(
     if settings.follows_history and can_fill(steps, len(spec.channels), spec.sfreq):
         steps = with_filling(steps, dataset.pieces(only_the_filter(steps)), spec.sfreq)
     card = Card(
-        name, spec.channels, spec.sfreq, model_input.window, spec.classes,
+        name,
+        spec.channels,
+        spec.sfreq,
+        model_input.window,
+        spec.classes,
         calibration.quality_limits(dataset, windows, some.ends, some.labels),
-        options=options, stride=network.stride, parameters=network.parameter_count,
+        options=options,
+        stride=network.stride,
+        parameters=network.parameter_count,
         foreign=isinstance(network, DefinedNetwork),
         scaling={"mean": windows.mean(axis=(0, 2)).tolist(), "std": windows.std(axis=(0, 2)).tolist()},
-        **steps.as_card_fields(), band=model_input.band, notch=model_input.notch,
+        **steps.as_card_fields(),
+        band=model_input.band,
+        notch=model_input.notch,
         baseline=model_input.baseline,
-        cue_offset=model_input.offset / spec.sfreq, events=dict(spec.events), rest_class=spec.rest,
+        cue_offset=model_input.offset / spec.sfreq,
+        events=dict(spec.events),
+        rest_class=spec.rest,
         rules=hands.RULES if name == "hands" else CommandRules(release=USUAL_RELEASE),
-        selection="cross-validation", notes=f"{settings.notes} {hands.CREDIT * (name == 'hands')}".strip(),
+        selection="cross-validation",
+        notes=f"{settings.notes} {hands.CREDIT * (name == 'hands')}".strip(),
         trained_on=dataset.marks,
         profile=dataset.profile,
-    )  # fmt: skip
+    )
     card = calibration.with_rules(card, dataset, best, settings.false_per_minute)
     scale_logits(network, 1 / card.temperature)
     card = calibration.with_room_for_gain(card, torch_forward(network), windows[some.labels == dataset.rest])
@@ -236,12 +253,14 @@ def search(dataset: TrainingData, settings: Settings, on_step: OnStep) -> Search
             verdict.of_switch(figures, in_one_block, scores, card.rest_class),
         )
     else:
-        switch, scores = None, nested_cv_scores(dataset, tried)
+        switch = None
+        scores = nested_cv_scores(dataset, tried)
         card = replace(card, common_class=metrics.common_class(dataset.cues.labels, card.classes))
         judged = verdict.of_cued(scores, in_one_block)
     card = replace(card, accuracy={"cross_validation": metrics.for_card(scores)})
     rows = [_row(scored, scored is best, dataset.spec.sfreq, budget) for scored in tried]
-    signal, family = best.candidate.signal, best.candidate.family
+    signal = best.candidate.signal
+    family = best.candidate.family
     on_rhythms: list[Any] = [
         row for row, own in zip(rows, tried, strict=True) if own.candidate.family is Family.RHYTHMS
     ]
@@ -252,6 +271,16 @@ def search(dataset: TrainingData, settings: Settings, on_step: OnStep) -> Search
         trials = as_trials(dataset, best.candidate.input, thinned(labelled))
         by_count = accuracy_by_count(trials, settings.best_channels, settings.seed)
     return SearchResult(
-        network, card, signal, rows, scores, switch, windows, some.labels, judged, family,
-        None if family is Family.RHYTHMS else without, by_count,
-    )  # fmt: skip
+        network,
+        card,
+        signal,
+        rows,
+        scores,
+        switch,
+        windows,
+        some.labels,
+        judged,
+        family,
+        None if family is Family.RHYTHMS else without,
+        by_count,
+    )

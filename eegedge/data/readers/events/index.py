@@ -59,7 +59,8 @@ def read_index(path: Path, files: Sequence[Path], encoding: str | None) -> Index
         table = read_table(path, encoding) if path.stat().st_size <= LARGEST_BYTES else Table([], [])
     except (EegEdgeError, ValueError):
         return None
-    label, listed = table.column(*LABEL_NAMES), _files_by_row(table, files)
+    label = table.column(*LABEL_NAMES)
+    listed = _files_by_row(table, files)
     if label is None or listed is None:
         return None
     valid = table.column("(is_)?(valid|good|ok|keep)")

@@ -64,7 +64,8 @@ class Runs:
         if not self.holds_labels(sfreq) and not (named and not marked):
             return [Event(start, value) for start, _, value in spans if value not in NO_CLASS]
         no_class = ("",) if named or marked >= SHARE_LABELLED * self.rows else NO_CLASS
-        breaks, events = np.array(trials.starts if trials else [], int), []
+        breaks = np.array(trials.starts if trials else [], int)
+        events = []
         for start, stop, value in (span for span in spans if span[2] not in no_class):
             inside = breaks[np.searchsorted(breaks, start, "right") : np.searchsorted(breaks, stop)].tolist()
             events += [Event(a, value, b - a) for a, b in zip([start, *inside], [*inside, stop], strict=True)]

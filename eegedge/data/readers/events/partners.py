@@ -97,9 +97,13 @@ def _found_beside(recording: Path, encoding: str | None) -> tuple[Path, EventTab
 
 
 def _in_place_of_its_own(stream: SignalStream, events: list[Event], name: str) -> Iterator[Block]:
-    waiting, length, own = sorted(events, reverse=True), 0, 0
+    waiting = sorted(events, reverse=True)
+    length = 0
+    own = 0
     for block in stream.blocks:
-        length, own, due = length + block.data.shape[1], own + len(block.events), []
+        length = length + block.data.shape[1]
+        own = own + len(block.events)
+        due = []
         while waiting and waiting[-1].sample < length:
             due.append(waiting.pop())
         yield block._replace(events=tuple(due))

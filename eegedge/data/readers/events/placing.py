@@ -50,7 +50,9 @@ def _clock_scales(stamps: np.ndarray, sfreq: float, times: np.ndarray) -> Iterat
 def _scales(table: EventTable, stream: SignalStream, stamps: np.ndarray | None, length: int) -> list[Scale]:
     """The likeliest first."""
     assert table.times is not None
-    first, seconds, is_open = stream.first_sample, length / stream.sfreq, table.unit is None
+    first = stream.first_sample
+    seconds = length / stream.sfreq
+    is_open = table.unit is None
     if table.unit == "MNE's samples":
         return [Scale("sample number", (first, first + length), 1)]
     from_start = {
@@ -74,7 +76,8 @@ def _scales(table: EventTable, stream: SignalStream, stamps: np.ndarray | None, 
 def place(table: EventTable, stream: SignalStream, name: str, may_overhang: bool = False) -> list[Event]:
     """may_overhang: the format allows events outside the recording, as BIDS does."""
     assert table.times is not None
-    times, stamps = table.times, stream.stamps() if stream.stamps else None
+    times = table.times
+    stamps = stream.stamps() if stream.stamps else None
     if not len(times):
         return []
     length = stream.length or len(stamps if stamps is not None else ())
@@ -91,7 +94,8 @@ def place(table: EventTable, stream: SignalStream, name: str, may_overhang: bool
         return int(inside(scale).sum()), not inside(scale).any() and (scale.span[0] > 1e3) == (times[0] > 1e3)
 
     scale = max(filter(is_credible, _scales(table, stream, stamps, length)), key=merit)
-    kept, samples = inside(scale), scale.samples(times)
+    kept = inside(scale)
+    samples = scale.samples(times)
     ranges = (
         f"{np.count_nonzero(~kept)} of the {len(times)} events in {name} fall outside the recording: they "
         f"run from {times.min():.14g} to {times.max():.14g}, and the recording from {scale.span[0]:.14g} to "

@@ -117,7 +117,8 @@ def labels_in(table: Table, column: int) -> list[str]:
 
 def _with_values(labels: list[str], values: list[str]) -> list[str]:
     """As MNE-BIDS names them: a type that stands for several values becomes `type/value`."""
-    values, seen = [marker_text(value, zero=True) or "na" for value in values], defaultdict(set)
+    values = [marker_text(value, zero=True) or "na" for value in values]
+    seen = defaultdict(set)
     for label, value in zip(labels, values, strict=True):
         seen[label].add(value)
     pairs = zip(labels, values, strict=True)
@@ -143,7 +144,8 @@ def read_events(path: Path, encoding: str | None = None) -> EventTable:
     table = read_table(path, encoding)
     if not table.rows or _holds_samples(table):
         raise NoEvents("it holds no events")
-    time, stated_unit = _time_column(table), None
+    time = _time_column(table)
+    stated_unit = None
     if time is not None and (stated_unit := UNIT_WORDS.get(table.rows[0][time].strip("()[] ").lower())):
         table = replace(table, rows=table.rows[1:])
     length = table.column(r"(.*_)?(duration|length)s?(_.*)?", fits=_are_times)

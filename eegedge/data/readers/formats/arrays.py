@@ -124,7 +124,8 @@ def _by_role(arrays: Mapping[str, Any]) -> dict[str, np.ndarray]:
 
 def _shaped(found: dict[str, np.ndarray], names: list[str] | None, format: str) -> np.ndarray:
     """The signal as `(channels, samples)` or `(trials, channels, samples)`."""
-    signal, labels = found["signal"], found.get("label")
+    signal = found["signal"]
+    labels = found.get("label")
     if signal.ndim == 2 and labels is not None and labels.shape in ((len(signal),), (len(signal), 1)):
         signal = signal[:, None] if _rows_are_trials(signal, found) else signal
     if signal.ndim == 4 and 1 in signal.shape[1:]:  # as a 2-D network takes it
@@ -150,7 +151,8 @@ def from_arrays(
         names, judged_by_values(names, may_be_eeg, signal) if signal.ndim == 2 else None
     )
     channels = tuple(names[row] for row in eeg)
-    sfreq, guard = _rate(found, signal.shape, options, name, format), UnitGuard(options)
+    sfreq = _rate(found, signal.shape, options, name, format)
+    guard = UnitGuard(options)
     if signal.ndim == 3:
         check_value_count(signal.size)
         labels, classes = _labels(found, len(signal))

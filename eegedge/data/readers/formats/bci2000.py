@@ -86,7 +86,8 @@ def read_dat(path: Path, options: ReadOptions) -> SignalStream | Trials:
     )
     names = [unquote(name) for name in _list(header, "ChannelNames")]
     names = names if len(names) == count else list(numbered_channels(count))
-    picks, guard = options.eeg_columns(names), UnitGuard(options)
+    picks = options.eeg_columns(names)
+    guard = UnitGuard(options)
 
     def chunks() -> Iterator[np.ndarray]:
         for start in range(0, length, BLOCK_SAMPLES):

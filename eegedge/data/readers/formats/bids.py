@@ -25,7 +25,8 @@ def _stated_types(recording: Path, encoding: str | None) -> dict[str, str]:
     if (path := sidecar(recording, "channels")) is None:
         return {}
     table = read_table(path, encoding)
-    name, kind = table.column("name"), table.column("type")
+    name = table.column("name")
+    kind = table.column("type")
     if name is None or kind is None:
         return {}
     return {row[name]: MNE_TYPES.get(row[kind].upper(), "misc") for row in table.rows if row[kind]}
@@ -37,7 +38,8 @@ def read_bids(path: Path, options: ReadOptions) -> SignalStream:
         raw, header = open_edf(path)
     else:
         whole = path.with_suffix(".vhdr") if suffix in (".vmrk", ".eeg") else path
-        raw, header = require("mne").io.read_raw(whole, **QUIET), None
+        raw = require("mne").io.read_raw(whole, **QUIET)
+        header = None
     types = {
         name: kind for name, kind in _stated_types(path, options.encoding).items() if name in raw.ch_names
     }

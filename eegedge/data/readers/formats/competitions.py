@@ -23,7 +23,9 @@ def _as_stream(arrays: dict[str, Any], options: ReadOptions, name: str, format: 
 
 
 def _bbci(content: dict[str, Any], options: ReadOptions, name: str) -> SignalStream:
-    counts, marks, info = content["cnt"], content.get("mrk", {}), content["nfo"]
+    counts = content["cnt"]
+    marks = content.get("mrk", {})
+    info = content["nfo"]
     if counts.dtype == np.int16 and options.unit is None:
         log.info("BBCI files hold tenths of a µV, so the values are divided by ten.")
         counts = counts * BBCI_MICROVOLTS

@@ -26,7 +26,9 @@ def read_edf_header(path: Path) -> EdfHeader:
         fixed = file.read(256)
         if len(fixed) < 256 or not fixed.startswith((b"0 ", b"\xffBIOSEMI")):
             raise EegEdgeError("it has no EDF or BDF header")
-        records, seconds, count = int(fixed[236:244]), float(fixed[244:252]), int(fixed[252:256])
+        records = int(fixed[236:244])
+        seconds = float(fixed[244:252])
+        count = int(fixed[252:256])
         check_channel_count(count)
         table = file.read(256 * count)
         if len(table) < 256 * count:

@@ -78,7 +78,8 @@ def from_raw(
         chunks = (
             raw.get_data(picks + triggers, at, at + step, **QUIET) for at in range(0, raw.n_times, step)
         )
-        finders, start = [LevelEvents(count_initial=False) for _ in triggers], 0
+        finders = [LevelEvents(count_initial=False) for _ in triggers]
+        start = 0
         for data, marked, after_gap in annotate(chunks, events, gaps):
             for first, _, length in spoiled:
                 data[: len(picks), max(0, first - start) : max(0, first + length - start)] = np.nan
@@ -93,7 +94,8 @@ def from_raw(
             start += data.shape[1]
 
     others = tuple(name for index, name in enumerate(raw.ch_names) if index not in picks)
-    channels, began = tuple(raw.ch_names[index] for index in picks), raw.info["meas_date"]
+    channels = tuple(raw.ch_names[index] for index in picks)
+    began = raw.info["meas_date"]
     stamps = (lambda: began.timestamp() + raw.first_time + raw.times) if began else None
     # Other formats' headers state the amplifier's own filter, which a live signal has been through too.
     history = _history(raw.info) if format in ("MNE", "FIF") else SignalHistory()
@@ -103,7 +105,8 @@ def from_raw(
 
 
 def _history(info: Any) -> SignalHistory:
-    low, high = float(info["highpass"] or 0), float(info["lowpass"] or info["sfreq"] / 2)
+    low = float(info["highpass"] or 0)
+    high = float(info["lowpass"] or info["sfreq"] / 2)
     is_filtered = low > 0 or high < HIGHEST_EDGE * info["sfreq"]
     has_projector = any(p["active"] and "average" in p["desc"].lower() for p in info["projs"])
     is_rereferenced = bool(info["custom_ref_applied"]) or has_projector
@@ -112,7 +115,8 @@ def _history(info: Any) -> SignalHistory:
 
 
 def _annotations(raw: Any, sfreq: float, edf: EdfHeader | None) -> tuple[list[Event], list[int]]:
-    events, gaps = [], []
+    events = []
+    gaps = []
     onsets = [onset - edf.record_onsets[0] for onset in edf.record_onsets] if edf else []
     record_seconds = edf.record_seconds if edf else 0.0
     for record in range(1, len(onsets)):
@@ -127,7 +131,8 @@ def _annotations(raw: Any, sfreq: float, edf: EdfHeader | None) -> tuple[list[Ev
         if onsets:
             record = max(0, bisect.bisect_right(onsets, onset + 1e-9) - 1)
             onset = record * record_seconds + min(onset - onsets[record], record_seconds)
-        sample, length = round(onset * sfreq), round(duration * sfreq)
+        sample = round(onset * sfreq)
+        length = round(duration * sfreq)
         if GAP_ANNOTATION.fullmatch(label):
             gaps += [sample, sample + length] if label == "BAD_ACQ_SKIP" else [sample]
         else:
@@ -142,7 +147,8 @@ def from_epochs(epochs: Any, options: ReadOptions, name: str = "1") -> Trials:
     codes = sorted(set(epochs.events[:, 2].tolist()))
     names = {code: label for label, code in epochs.event_id.items()}
     trials = (data, np.searchsorted(codes, epochs.events[:, 2]), options.rate(epochs.info["sfreq"]))
-    channels, classes = [epochs.ch_names[i] for i in picks], [names.get(code, str(code)) for code in codes]
+    channels = [epochs.ch_names[i] for i in picks]
+    classes = [names.get(code, str(code)) for code in codes]
     cut = Trials.of(*trials, channels, classes, subject_of(name), positions=_epoch_positions(epochs, data))
     cut = replace(cut, **tags_in(epochs.metadata, len(cut)))  # type: ignore[arg-type]
     return replace(cut, cue_offset=float(epochs.tmin), history=_history(epochs.info))
@@ -160,7 +166,8 @@ def _epoch_positions(epochs: Any, data: np.ndarray) -> np.ndarray | None:
 
 
 def open_edf(path: Path) -> tuple[Any, EdfHeader]:
-    header, format = read_edf_header(path), path.suffix[1:].upper()
+    header = read_edf_header(path)
+    format = path.suffix[1:].upper()
     if header.uneven_rates:  # MNE can bring those to one rate only as a whole
         check_value_count(path.stat().st_size)
     io = require("mne").io

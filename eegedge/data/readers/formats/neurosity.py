@@ -26,7 +26,8 @@ def holds_epochs(path: Path) -> bool:
 
 
 def _objects(text: str) -> Iterator[Any]:
-    decoder, position = json.JSONDecoder(), len(text) - len(text.lstrip())
+    decoder = json.JSONDecoder()
+    position = len(text) - len(text.lstrip())
     while position < len(text):
         value, position = decoder.raw_decode(text, position)
         yield from value if isinstance(value, list) else [value]
@@ -39,11 +40,10 @@ def read_neurosity(path: Path, options: ReadOptions) -> SignalStream:
     epochs = list(_objects(content.decode(json.detect_encoding(content))))
     if not epochs or not all(isinstance(e, dict) and "data" in e and "info" in e for e in epochs):
         raise EegEdgeError("of JSON files, eegedge reads only Neurosity's raw epochs; save it as CSV")
-    info, parts = epochs[0]["info"], [np.array(epoch["data"], np.float64) for epoch in epochs]
-    sfreq, names = (
-        options.rate(info.get("samplingRate")),
-        info.get("channelNames") or numbered_channels(len(parts[0])),
-    )
+    info = epochs[0]["info"]
+    parts = [np.array(epoch["data"], np.float64) for epoch in epochs]
+    sfreq = options.rate(info.get("samplingRate"))
+    names = info.get("channelNames") or numbered_channels(len(parts[0]))
     gaps: list[int] = []
     if "startTime" in info:
         starts = [epoch["info"]["startTime"] / 1000 for epoch in epochs]

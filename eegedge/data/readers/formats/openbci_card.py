@@ -15,7 +15,8 @@ from eegedge.data.recording import BLOCK_SAMPLES, Block, SignalStream, split_at_
 log = logging.getLogger("eegedge")
 
 ROW = re.compile(rb"^([0-9A-F]{2})((?:,[0-9A-F]{6}){16}|(?:,[0-9A-F]{6}){8})(?:,[0-9A-F]{4})*\s*$", re.M)
-GAIN, SFREQ = 24, 250.0
+GAIN = 24
+SFREQ = 250.0
 MICROVOLTS_A_COUNT = 4.5e6 / GAIN / (2**23 - 1)
 
 
@@ -38,12 +39,15 @@ def _rows(path: Path, channels: int) -> Iterator[list[int]]:
 
 
 def read_card_file(path: Path, options: ReadOptions) -> SignalStream:
-    channels, sfreq = len(_first_rows(path)[-1][1]) // 7, options.rate(device=SFREQ)
+    channels = len(_first_rows(path)[-1][1]) // 7
+    sfreq = options.rate(device=SFREQ)
     rate = "" if options.sfreq else f" and {SFREQ:g} Hz (set another with --sfreq)"
     log.warning("An OpenBCI SD card states neither gain nor rate: assuming a gain of %d%s.", GAIN, rate)
 
     def blocks() -> Iterator[Block]:
-        rows, find_gaps, start = _rows(path, channels), FileGaps(sfreq, path), 0
+        rows = _rows(path, channels)
+        find_gaps = FileGaps(sfreq, path)
+        start = 0
         while len(table := np.array(list(islice(rows, BLOCK_SAMPLES)))):
             counts = (table[:, 1:].T + 2**23) % 2**24 - 2**23
             gaps = find_gaps(None, table[:, 0].astype(float)) if options.counter else []

@@ -80,7 +80,8 @@ def _clock_shift(signal: dict[str, Any], markers: dict[str, Any], written: list[
 
     `written` has the stream and last raw stamp of each chunk, in the file's order.
     """
-    stamps, moments = signal["time_stamps"], markers["time_stamps"]
+    stamps = signal["time_stamps"]
+    moments = markers["time_stamps"]
     if abs(stamps[0] - moments[0]) < UNIX_TIME:
         return 0.0
     own, other = (stream["info"]["stream_id"] for stream in (signal, markers))
@@ -94,7 +95,8 @@ def _clock_shift(signal: dict[str, Any], markers: dict[str, Any], written: list[
         if "timestamp" in label.lower() and abs(second[0] - moments[0]) < UNIX_TIME:
             return float(np.median(stamps - second))
     # A marker came before the end of the next chunk of signal, and some came only just before.
-    bounds, latest = [], None
+    bounds = []
+    latest = None
     for number, at in written:
         if number == other:
             latest = at + moved[other]
@@ -107,15 +109,17 @@ def _clock_shift(signal: dict[str, Any], markers: dict[str, Any], written: list[
         return 0.0
     log.warning(
         "The markers of %s are on another clock than the EEG. They are placed by the order in which "
-        "the file was written, which may be up to half a second late.", name,
-    )  # fmt: skip
+        "the file was written, which may be up to half a second late.",
+        name,
+    )
     return float(min(bounds))
 
 
 def _events(
     streams: list[dict[str, Any]], signal: dict[str, Any], sfreq: float, written: list[tuple[int, float]]
 ) -> list[Event]:
-    ordered, events = np.maximum.accumulate(signal["time_stamps"]), []
+    ordered = np.maximum.accumulate(signal["time_stamps"])
+    events = []
     for column, label in enumerate(_described(signal, "label")):
         if MARKER_NAME.fullmatch(label):
             events += LevelEvents()(signal["time_series"][:, column], 0)
@@ -124,10 +128,8 @@ def _events(
         irregular = float(_first(info, "nominal_srate") or 0) == 0 and is_marker_type(_first(info, "type"))
         if not (irregular or _first(info, "channel_format") == "string") or not len(stream["time_stamps"]):
             continue
-        labels, moments = (
-            _described(stream, "label"),
-            stream["time_stamps"] + _clock_shift(signal, stream, written),
-        )
+        labels = _described(stream, "label")
+        moments = stream["time_stamps"] + _clock_shift(signal, stream, written)
         for moment, values in zip(moments, stream["time_series"], strict=True):
             sample = int(np.searchsorted(ordered, moment - 0.5 / sfreq))
             if (
@@ -154,11 +156,13 @@ def read_xdf(path: Path, options: ReadOptions) -> SignalStream:
     sfreq = options.rate(float(_first(chosen["info"], "nominal_srate")))
     names = [label or f"ch{number}" for number, label in enumerate(_described(chosen, "label"), 1)]
     flags = judged_by_values(names, may_be_eeg(_described(chosen, "type")), chosen["time_series"].T)
-    picks, units = options.eeg_columns(names, flags), _described(chosen, "unit")
+    picks = options.eeg_columns(names, flags)
+    units = _described(chosen, "unit")
     data = UnitGuard(options, [unit_scale(units[i]) for i in picks])(
         chosen["time_series"][:, picks].T.astype(float)
     )
-    channels, gaps = tuple(names[index] for index in picks), FileGaps(sfreq, path)(chosen["time_stamps"])
+    channels = tuple(names[index] for index in picks)
+    gaps = FileGaps(sfreq, path)(chosen["time_stamps"])
     others = tuple(name for name in names if name not in channels)
     events = tuple(_events(streams, chosen, sfreq, written))
     stream = Recording(data, sfreq, channels, events, tuple(gaps), "XDF", others).stream()

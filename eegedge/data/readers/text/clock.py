@@ -82,10 +82,12 @@ def exact_rate(layout: Layout, column: int) -> float | None:
     rows = np.flatnonzero(np.isfinite(times))  # a cell may be empty
     if len(rows) < max(FEWEST_FOR_RATE, 0.9 * len(times)):
         return None
-    times, rows = times[rows], rows - rows[0]
+    times = times[rows]
+    rows = rows - rows[0]
     if (span := times[-1] - times[0]) <= 0:
         return None
-    step, resolution = span / rows[-1], _resolution(times)
+    step = span / rows[-1]
+    resolution = _resolution(times)
     off_line = np.abs(times - times[0] - step * rows).max()
     is_exact = off_line <= 1e-3 * step or (off_line <= 1.01 * resolution and resolution <= span / 300)
     name = layout.name(column).lower()

@@ -201,8 +201,11 @@ def brainflow(layout: Layout) -> Dialect | None:
             f"it looks like a BrainFlow file, but {len(own)} columns do not tell the board; "
             "add a header row that names the columns, and give --sfreq"
         )
-    board, clock, markers = BRAINFLOW_BOARDS[len(own)], own[-2], own[-1]
-    first_eeg, width = own[board.first_eeg], max(own.stop, *map(len, layout.rows[:20]))
+    board = BRAINFLOW_BOARDS[len(own)]
+    clock = own[-2]
+    markers = own[-1]
+    first_eeg = own[board.first_eeg]
+    width = max(own.stop, *map(len, layout.rows[:20]))
     names, eeg = _exg_names(width, first_eeg, board.channels)
     names[first_eeg : first_eeg + len(board.names)] = board.names
     counter = None if board.counter is None else own[board.counter]
@@ -217,9 +220,14 @@ def mind_monitor(layout: Layout) -> Dialect | None:
         return None
     elements = names.index("Elements") if "Elements" in names else None
     return Dialect(
-        "Mind Monitor", names, [name.startswith("RAW_") for name in names], device_rate=256.0, clock=0,
-        row_events=lambda row: [label] if (label := _cell(row, elements)) else [], events_have_own_rows=True,
-    )  # fmt: skip
+        "Mind Monitor",
+        names,
+        [name.startswith("RAW_") for name in names],
+        device_rate=256.0,
+        clock=0,
+        row_events=lambda row: [label] if (label := _cell(row, elements)) else [],
+        events_have_own_rows=True,
+    )
 
 
 def emotiv(layout: Layout) -> Dialect | None:
@@ -289,7 +297,8 @@ def _marker_columns(layout: Layout, names: list[str]) -> list[int]:
 
 def _counter_and_clock(layout: Layout, names: list[str]) -> tuple[int | None, int | None]:
     """By name; or else the first unnamed column that behaves like one."""
-    counter, clock = _column(names, COUNTER_NAME), _column(names, CLOCK_NAME)
+    counter = _column(names, COUNTER_NAME)
+    clock = _column(names, CLOCK_NAME)
     for column in (column for column in layout.numeric if not names[column]):
         if counter is None and _counts_up(layout, column):
             counter = column
@@ -343,7 +352,8 @@ def plain(layout: Layout) -> Dialect:
         is_named = bool(names[column]) or layout.header is None
         return holds_samples and is_named and column not in (counter, clock)
 
-    values, candidates = _first_values(layout, width), [may_be_eeg(column) for column in range(width)]
+    values = _first_values(layout, width)
+    candidates = [may_be_eeg(column) for column in range(width)]
     eeg = judged_by_values(names, candidates, values)
     others = [column for column in range(width) if candidates[column] and not eeg[column]]
     eeg = in_the_eeg_block(names, eeg, values, others)

@@ -70,7 +70,8 @@ def read_text(path: Path, options: ReadOptions) -> SignalStream | Trials:
     labels = find_label_columns(
         layout, dialect, options.label_column, lambda d: first_pass(replace(d, row_events=None))
     )
-    dialect, events = labels.dialect, labels.events(sfreq)
+    dialect = labels.dialect
+    events = labels.events(sfreq)
     columns = options.eeg_columns(dialect.names, dialect.eeg)
     channels = tuple(dialect.names[column] for column in columns)
     warn_of_code_page(path, {*channels, *(event.label for event in events)}, options.encoding)
@@ -81,7 +82,8 @@ def read_text(path: Path, options: ReadOptions) -> SignalStream | Trials:
     others = tuple(name for column, name in enumerate(dialect.names) if name and column not in columns)
 
     def stamps() -> np.ndarray:
-        clock, again = dialect.clock, first_pass(replace(dialect, row_events=None))
+        clock = dialect.clock
+        again = first_pass(replace(dialect, row_events=None))
         parts = [np.full(len(b.rows), np.nan) if clock is None else _held(b.cells(clock)) for b in again]
         return np.concatenate([*parts, np.empty(0)])
 
@@ -124,7 +126,8 @@ def _blocks(
     clock_unit: float | None,
     guard: UnitGuard,
 ) -> Iterator[Block]:
-    markers, waiting = {column: LevelEvents() for column in dialect.markers}, deque(sorted(events))
+    markers = {column: LevelEvents() for column in dialect.markers}
+    waiting = deque(sorted(events))
 
     def stamps_of(batch: Batch) -> np.ndarray | None:
         return (

@@ -49,7 +49,8 @@ class _MusePlayerLines:
             self._marker = row[2].rpartition("/")[2] if row[2][-1].isdigit() else row[3].strip().split(",")[0]
         if not row[2].endswith("/eeg"):
             return "\n"
-        marker, self._marker = self._marker, ""
+        marker = self._marker
+        self._marker = ""
         return ",".join([row[1], *row[3].split(",")[:4], marker]) + "\n" * line.endswith("\n")
 
 

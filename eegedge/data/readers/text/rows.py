@@ -36,10 +36,14 @@ class RowParser:
     def __init__(self, layout: Layout, dialect: Dialect, columns: list[int], quiet: bool = False) -> None:
         self._warn = log.debug if quiet else log.warning
         self._banner = {line.strip() for line in layout.preamble.splitlines()}
-        self._layout, self._dialect, self._columns = layout, dialect, columns
+        self._layout = layout
+        self._dialect = dialect
+        self._columns = columns
 
     def batches(self, lines: Iterable[str]) -> Iterator[Batch]:
-        batch, delimiter, columns = Batch(0), self._layout.delimiter, self._columns
+        batch = Batch(0)
+        delimiter = self._layout.delimiter
+        columns = self._columns
         row_events = self._dialect.row_events
         for line_number, line in enumerate(lines, self._layout.first_line + 1):
             row = split_cells(line, delimiter)

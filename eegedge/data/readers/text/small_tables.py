@@ -80,7 +80,8 @@ def read_table(path: Path, encoding: str | None = None) -> Table:
     delimiter = _delimiter(content)
     rows = [row for row in _split(content, delimiter) if any(row)]
     if (found := _header_row(rows)) is not None:
-        header, rows = rows[found], rows[found + 1 :]
+        header = rows[found]
+        rows = rows[found + 1 :]
     else:  # numpy.savetxt writes the header as a remark
         header = next((row for row in _split(remarks[-1:], delimiter) if len(row) == len(rows[0])), [])
     rows = [row for row in rows if row != header and not SUMMARY_ROW.match(row[0])]

@@ -45,7 +45,8 @@ def channels_in_rows(head: list[str], options: ReadOptions, name: str) -> Signal
         return None
     if len(rows) > 1 and (np.diff(top) > 0).all():  # sample numbers or times
         rows = rows[1:]
-    first, last = [row[0].strip() for row in rows], [row[-1].strip() for row in rows]
+    first = [row[0].strip() for row in rows]
+    last = [row[-1].strip() for row in rows]
     if _are_labels(first) or _are_labels(last):
         return None
     are_names = not any(map(is_number, first))

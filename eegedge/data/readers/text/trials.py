@@ -67,7 +67,8 @@ def trials_in_rows(layout: Layout, lines: Iterable[str], options: ReadOptions, n
     columns = [column for own in channels.values() for column in own]
     if len(set(map(len, channels.values()))) != 1 or not _rows_are_trials(layout, label, columns):
         return None
-    signal, labels = [], []
+    signal = []
+    labels = []
     for line_number, line in enumerate(lines, layout.first_line + 1):
         row = split_cells(line, layout.delimiter)
         if not any(cell.strip(" \x1a") for cell in row):

@@ -10,7 +10,9 @@ from onnx import TensorProto
 from eegedge.export.building.graph_builder import GraphBuilder
 from eegedge.signal.filters import LARGEST_SAMPLE, Sections
 
-COUNT, WAS_GOOD, LAST = -3, -2, -1
+COUNT = -3
+WAS_GOOD = -2
+LAST = -1
 
 
 def memory_width(sections: Sections) -> int:
@@ -21,15 +23,19 @@ def _response(
     sections: Sections, states: np.ndarray, changes: np.ndarray, values: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The outputs and the final states. The last axis of each counts separate signals."""
-    states, outputs = states.reshape(len(sections), 3, values.shape[1]).copy(), []
+    states = states.reshape(len(sections), 3, values.shape[1]).copy()
+    outputs = []
     for change, value in zip(changes, values, strict=True):
         for (b0, b1, b2, _, a1, a2), state in zip(sections, states, strict=True):
-            pull, (lag, speed, earlier_swing) = 1 + a1 + a2, state.copy()
-            gain, error = (b0 + b1 + b2) / pull, lag + change
+            pull = 1 + a1 + a2
+            lag, speed, earlier_swing = state.copy()
+            gain = (b0 + b1 + b2) / pull
+            error = lag + change
             swing = (b0 - gain) * error + (b0 * a2 - b2) / pull * speed
             speed = a2 * speed + pull * error
             state[:] = error - speed, speed, swing
-            change, value = gain * change + swing - earlier_swing, gain * value + swing
+            change = gain * change + swing - earlier_swing
+            value = gain * value + swing
         outputs.append(value)
     return np.array(outputs), states.reshape(-1, values.shape[1])
 
@@ -38,10 +44,12 @@ def write_filter(
     graph: GraphBuilder, eeg: str, memory: str, sections: Sections, channels: int, hop: int
 ) -> list[str]:
     """The filtered hop, and the next memory. The filter starts afresh just after a missing sample."""
-    width, states = memory_width(sections), 3 * len(sections)
+    width = memory_width(sections)
+    states = 3 * len(sections)
     is_good = graph.node("LessOrEqual", graph.node("Abs", eeg), graph.constant(LARGEST_SAMPLE))
     row = np.eye(width + hop)  # each stands for one entry of the memory and the hop, side by side
-    samples, last = row[width:], row[width + LAST]
+    samples = row[width:]
+    last = row[width + LAST]
     # The terms that the outputs are sums of: states and count; changes; values; and a 1 for each sample.
     terms = np.vstack([row[: states + 1], np.diff(np.vstack([last, samples]), axis=0), samples, 0 * samples])
     ones = np.arange(len(terms)) >= len(terms) - hop

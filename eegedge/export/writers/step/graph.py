@@ -16,7 +16,8 @@ from eegedge.runtime.graph.limits import NotCovered
 from eegedge.runtime.model.card import CARD_KEY, Card
 from eegedge.runtime.model.onnx_file import STEP_KEY
 
-STEP_VERSION, LONGEST_HOP = 1, 512
+STEP_VERSION = 1
+LONGEST_HOP = 512
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,8 @@ class Step:
 
 def _columns(graph: GraphBuilder, piece: Piece, samples: str, first: int, length: int) -> str:
     """`samples` has `length` of the window's, from `first` on. The result has four axes."""
-    start, stop = piece.start - first, piece.start - first + piece.samples.length
+    start = piece.start - first
+    stop = piece.start - first + piece.samples.length
     own = samples if (start, stop) == (0, length) else graph.slice(samples, -1, start, stop)
     own = graph.node("Flatten", own) if piece.samples.length == 1 else own
     (made,) = write_nodes(graph, [piece.columns], {piece.samples: own})
@@ -40,8 +42,10 @@ def _slide(
     graph: GraphBuilder, reuse: Reuse, filtered: str, earlier: list[str], card: Card, hop: int
 ) -> list[str]:
     """All the columns at the cut; and the samples and the columns that the next step needs, flat."""
-    (samples, kept), first = earlier, reuse.pieces[0].start
-    shape, length = (1, len(card.channels), 1, -1), card.window - first
+    samples, kept = earlier
+    first = reuse.pieces[0].start
+    shape = (1, len(card.channels), 1, -1)
+    length = card.window - first
     window = graph.reshape(filtered, *shape)
     if samples:
         window = graph.concat(-1, graph.reshape(samples, *shape), window)
@@ -84,7 +88,9 @@ def write_step(compiled: Compiled, card: Card, hop: int) -> Step:
         raise NotCovered("a step graph has no alignment")
     if hop > LONGEST_HOP:
         raise NotCovered(f"a step takes at most {LONGEST_HOP} samples; give a smaller --hop")
-    graph, channels, width = GraphBuilder("eegedge.step."), len(card.channels), memory_width(card.filter_sos)
+    graph = GraphBuilder("eegedge.step.")
+    channels = len(card.channels)
+    width = memory_width(card.filter_sos)
     reuse, share = best_reuse(compiled.outputs, hop)
     samples = max(card.window - reuse.pieces[0].start - hop, 0)
     sizes = (channels * width, channels * samples, reuse.node.width * reuse.kept)

@@ -39,7 +39,8 @@ def _piece(chain: list[Node], start: int, stop: int) -> Piece:
     if not isinstance(node, Sliding):
         before = _piece(earlier, start, stop)
         return replace(before, columns=replace(node, sources=(before.columns,), length=stop - start))
-    first, length = start * node.stride - node.left, node.source.length
+    first = start * node.stride - node.left
+    length = node.source.length
     low = min(max(first, 0), length - 1)
     before = _piece(
         earlier, low, max(min(first + (stop - start - 1) * node.stride + node.reach, length), low + 1)
@@ -57,13 +58,16 @@ def _products(nodes: list[Node]) -> int:
 
 def best_reuse(outputs: list[Node], hop: int) -> tuple[Reuse, float]:
     """The cut in the graph's first chain that leaves the least work; and the share of arithmetic left."""
-    nodes, count, steps = in_order(outputs), readers(outputs), sample_steps(outputs)
+    nodes = in_order(outputs)
+    count = readers(outputs)
+    steps = sample_steps(outputs)
     chain, clean_from, clean_to = nodes[:1], 0, nodes[0].length  # the columns that have seen no padding
     options = [(Reuse(nodes[0], None, 0, 0, _piece(chain, 0, clean_to)), nodes)]
     for node in nodes[1:]:
         if count[chain[-1]] > 1 or hop % steps[node]:
             break
-        chain, moved = [*chain, node], int(hop // steps[node])
+        chain = [*chain, node]
+        moved = int(hop // steps[node])
         if isinstance(node, Sliding):
             clean_from = max(0, -(-(clean_from + node.left) // node.stride))
             clean_to = min(node.length, (clean_to + node.left - node.reach) // node.stride + 1)

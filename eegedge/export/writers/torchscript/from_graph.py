@@ -21,7 +21,9 @@ from eegedge.runtime.model.model_files import TORCHSCRIPT_CARD
 class _Graph(nn.Module):
     def __init__(self, graph: OnnxGraph, inputs: list[str], outputs: list[str]) -> None:
         super().__init__()
-        self._graph, self._inputs, self._outputs = graph, inputs, outputs
+        self._graph = graph
+        self._inputs = inputs
+        self._outputs = outputs
 
     def run(self, *given: Tensor) -> list[Tensor]:
         known: dict[str, Any] = read_tensors(self._graph.tensors)
@@ -67,7 +69,8 @@ def _saved(make: Callable[[], Any], extra: dict[str, str]) -> bytes:
 
 
 def graph_torchscript(content: bytes, card: Card) -> bytes:
-    graph, example = read_graph(content), torch.zeros(len(card.channels), card.window)
+    graph = read_graph(content)
+    example = torch.zeros(len(card.channels), card.window)
     one = _Window(graph, [graph.input], [graph.output])
     return _saved(
         lambda: torch.jit.script(_EachWindow(torch.jit.trace(one, example, check_trace=False))),

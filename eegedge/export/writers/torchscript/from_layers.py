@@ -19,7 +19,8 @@ from eegedge.runtime.model.model_files import TORCHSCRIPT_CARD
 class _Sum(nn.Module):
     def __init__(self, body: nn.Module, shortcut: nn.Module) -> None:
         super().__init__()
-        self.body, self.shortcut = body, shortcut
+        self.body = body
+        self.shortcut = shortcut
 
     def forward(self, maps: torch.Tensor) -> torch.Tensor:
         return self.body(maps) + self.shortcut(maps)

@@ -34,7 +34,9 @@ def _sizes(tensor: Tensor) -> list[int]:
 
 def _moved(kind: str, tensor: Tensor, others: Others, settings: Settings) -> list[Tensor]:
     """The compiler's operator says where each value goes. Mostly that is a change of strides."""
-    places, flat, results = np.arange(math.prod(_sizes(tensor))), tensor.reshape(-1).contiguous(), []
+    places = np.arange(math.prod(_sizes(tensor)))
+    flat = tensor.reshape(-1).contiguous()
+    results = []
     made = LAYOUT[kind](places.reshape(_sizes(tensor)), others, settings, -1)
     for own in made if isinstance(made, list) else [made]:
         if np.shares_memory(own, places) and min(own.strides, default=0) >= 0:
@@ -89,7 +91,8 @@ def _average_pool(inputs: Others, settings: Settings) -> Tensor:
 
 def _gemm(inputs: Others, settings: Settings) -> Tensor:
     a, b, bias = optional(inputs, 3)
-    a, b = a.t() if settings.get("transA") else a, b.t() if settings.get("transB") else b
+    a = a.t() if settings.get("transA") else a
+    b = b.t() if settings.get("transB") else b
     return torch.addmm(
         torch.zeros(1) if bias is None else bias,
         a,
@@ -102,7 +105,9 @@ def _gemm(inputs: Others, settings: Settings) -> Tensor:
 def _recurrent(gates: list[int], inputs: Others, settings: Settings) -> list[Tensor]:
     """`gates` leads from ONNX's order to PyTorch's. An LSTM has four, and a GRU three."""
     x, weights, recurrent, bias, _, *given = optional(inputs, 7)
-    ways, units, is_lstm = _sizes(recurrent)[0], settings["hidden_size"], len(gates) == 4
+    ways = _sizes(recurrent)[0]
+    units = settings["hidden_size"]
+    is_lstm = len(gates) == 4
     is_usual = is_lstm or settings.get("linear_before_reset")
     if not is_usual or settings.get("layout") or settings.get("direction") == "reverse":
         raise NotCovered("its recurrent layer has no TorchScript form here")

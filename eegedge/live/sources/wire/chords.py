@@ -8,9 +8,13 @@ from eegedge.data.channels import numbered_channels
 from eegedge.live.sources.wire.decoder import Sample
 
 BAUD = 230400
-SYNC, END = b"\xc7\x7c", 0x01
-WHO, START, STOP = b"WHORU\n", b"START\n", b"STOP\n"
-MOST_CHANNELS, PACKETS_TO_RECOGNISE = 16, 8
+SYNC = b"\xc7\x7c"
+END = 0x01
+WHO = b"WHORU\n"
+START = b"START\n"
+STOP = b"STOP\n"
+MOST_CHANNELS = 16
+PACKETS_TO_RECOGNISE = 8
 RATES = {
     rb"UNO-R3|UNO-CLONE|GENUINO-UNO|NANO-CLONE|NANO-CLASSIC|MEGA-2560-\w+": 250.0,
     rb"UNO-R4|RPI-PICO-RP2040|STM32\w+-[\w-]+|GIGA-R1|NPG-LITE": 500.0,
@@ -42,11 +46,13 @@ def channels_in(heard: bytes) -> int | None:
 class Chords:
     """There is no checksum, so a packet whose counter jumps counts only once the next one follows it."""
 
-    start, stop = START, STOP
+    start = START
+    stop = STOP
 
     def __init__(self, channels: int, sfreq: float | None = None, bits: int = USUAL_BITS) -> None:
         self._scale = 2.0 ** (USUAL_BITS - bits)
-        self.channels, self.sfreq = numbered_channels(channels), sfreq
+        self.channels = numbered_channels(channels)
+        self.sfreq = sfreq
         self._fields = struct.Struct(f">2xB{channels}Hx")
         self.restart()
 
@@ -57,7 +63,9 @@ class Chords:
 
     def feed(self, chunk: bytes) -> list[Sample]:
         self._bytes += chunk
-        samples, data, size = [], self._bytes, self._fields.size
+        samples = []
+        data = self._bytes
+        size = self._fields.size
         while len(data) >= size:
             # Where bytes went missing, the next packet begins inside this one.
             is_cut = self._counter is not None and data.find(SYNC + bytes([(data[2] + 1) % 256]), 2, size) > 0
@@ -72,7 +80,9 @@ class Chords:
 
     def _accepted(self, packet: tuple[Any, ...]) -> list[Sample]:
         """`packet` is its counter and its values."""
-        last, doubted, self._doubted = self._counter, self._doubted, None
+        last = self._counter
+        doubted = self._doubted
+        self._doubted = None
         if last is not None and packet[0] == (last + 1) % 256:
             samples = [Sample(packet[1:])]
         elif doubted is not None and packet[0] == (doubted[0] + 1) % 256:

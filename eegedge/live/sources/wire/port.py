@@ -29,7 +29,9 @@ def _in_sight() -> str:
 class Port:
     def __init__(self, address: str, baud: int, wait: float = 0) -> None:
         """wait: the seconds for which a port that is not there yet may still be plugged in."""
-        self.name, self.baud, self._address = f"serial:{address}", baud, address
+        self.name = f"serial:{address}"
+        self.baud = baud
+        self._address = address
         self.openings = 0
         self._serial = require("serial")
         self._port: Any = None
@@ -91,7 +93,8 @@ class Port:
                 self._port.write(command)
 
     def close(self) -> None:
-        port, self._port = self._port, None
+        port = self._port
+        self._port = None
         if port is not None:
             with suppress(OSError):
                 port.close()

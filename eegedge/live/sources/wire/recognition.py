@@ -18,7 +18,9 @@ BAUDS = {
     "thinkgear": (thinkgear.BAUD, BAUD),
 }
 SILENCE_SECONDS = 2.0  # opening the port resets an Arduino, which then takes a moment
-BYTES_TO_TELL, FEWEST_PACKETS, FEWEST_ROWS = 1024, 8, 4
+BYTES_TO_TELL = 1024
+FEWEST_PACKETS = 8
+FEWEST_ROWS = 4
 
 
 class Recognised(NamedTuple):
@@ -70,7 +72,10 @@ def _why_not(port: Port, heard: bytes, protocol: str | None, patience: float) ->
 
 
 def recognise(port: Port, protocol: str | None, bauds: tuple[int, ...], patience: float) -> Recognised:
-    heard, latest, turn, has_asked = b"", b"", 0, False
+    heard = b""
+    latest = b""
+    turn = 0
+    has_asked = False
     began = turned = time.monotonic()
     starts_at = math.inf
     while (now := time.monotonic()) < began + patience:
@@ -80,7 +85,8 @@ def recognise(port: Port, protocol: str | None, bauds: tuple[int, ...], patience
                 return recognised
         if now >= starts_at:
             port.send(chords.START)
-            starts_at, turned = math.inf, now
+            starts_at = math.inf
+            turned = now
         is_garbled = len(heard) >= BYTES_TO_TELL and not _is_printable(heard[-BYTES_TO_TELL:])
         is_waiting = len(heard) < BYTES_TO_TELL and now - turned > (
             0 if protocol and not has_asked else SILENCE_SECONDS
@@ -94,5 +100,6 @@ def recognise(port: Port, protocol: str | None, bauds: tuple[int, ...], patience
         if is_waiting and protocol != "thinkgear":
             port.send(b"\n" + chords.WHO)
             starts_at = now + chords.SECONDS_TO_START
-        turned, has_asked = now, has_asked or is_waiting
+        turned = now
+        has_asked = has_asked or is_waiting
     raise EegEdgeError(f"{port.name}: {_why_not(port, latest, protocol, patience)}")

@@ -7,8 +7,11 @@ from eegedge.live.sources.wire.decoder import Sample
 log = logging.getLogger("eegedge")
 
 BAUD = 57600
-SYNC, LONGEST_PAYLOAD = b"\xaa\xaa", 169
-EXTENDED, POOR_SIGNAL, RAW = 0x55, 0x02, 0x80
+SYNC = b"\xaa\xaa"
+LONGEST_PAYLOAD = 169
+EXTENDED = 0x55
+POOR_SIGNAL = 0x02
+RAW = 0x80
 NO_CONTACT = 200
 RAW_PACKET_BYTES = 8
 MICROVOLTS_A_COUNT = 1.8e6 / 4096 / 2000  # its 1.8 V range, 12 bits and nominal gain
@@ -16,14 +19,16 @@ MICROVOLTS_A_COUNT = 1.8e6 / 4096 / 2000  # its 1.8 V range, 12 bits and nominal
 
 def _rows(payload: bytes) -> list[tuple[int, bytes]] | None:
     """Codes from 0x80 state their value's length. None if the rows do not fill the payload exactly."""
-    rows, at = [], 0
+    rows = []
+    at = 0
     while at < len(payload):
         first = at
         while at < len(payload) and payload[at] == EXTENDED:
             at += 1
         if at + 1 >= len(payload):
             return None
-        code, is_plain = payload[at], at == first
+        code = payload[at]
+        is_plain = at == first
         start, length = (at + 2, payload[at + 1]) if code >= 0x80 else (at + 1, 1)
         at = start + length
         rows += [(code, payload[start:at])] * is_plain
@@ -38,15 +43,19 @@ class ThinkGear:
     start = stop = b""
 
     def __init__(self) -> None:
-        self.packets, self._has_contact = 0, True
+        self.packets = 0
+        self._has_contact = True
         self.restart()
 
     def restart(self) -> None:
-        self._bytes, self._damaged, self._has_begun = bytearray(), 0, False
+        self._bytes = bytearray()
+        self._damaged = 0
+        self._has_begun = False
 
     def feed(self, chunk: bytes) -> list[Sample]:
         self._bytes += chunk
-        samples, data = [], self._bytes
+        samples = []
+        data = self._bytes
         while len(data) >= 3:
             length = data[2] if data.startswith(SYNC) else LONGEST_PAYLOAD + 1
             if length <= LONGEST_PAYLOAD and len(data) < length + 4:
@@ -68,7 +77,8 @@ class ThinkGear:
 
     def _sample(self, counts: int) -> Sample:
         lost = max(1, round(self._damaged / RAW_PACKET_BYTES)) if self._damaged and self._has_begun else 0
-        self._damaged, self._has_begun = 0, True
+        self._damaged = 0
+        self._has_begun = True
         return Sample((counts * MICROVOLTS_A_COUNT,), lost)
 
     def _note_contact(self, has_contact: bool) -> None:

@@ -53,7 +53,8 @@ def function(view: View, name: str, parameter: float = 0.0) -> View:
 def combined(operation: str, a: View, b: View) -> View:
     if operation == "multiply" and a.node is b.node and np.array_equal(a.places, b.places):
         return function(a, "square")
-    first, second = timeline(_broadcast(a, b.places.shape)), timeline(_broadcast(b, a.places.shape))
+    first = timeline(_broadcast(a, b.places.shape))
+    second = timeline(_broadcast(b, a.places.shape))
     first, second = (second, first) if first.axis is None and second.axis is not None else (first, second)
     if first.axis is not None and second.axis is None:  # one column, such as a mean, for all
         if np.ptp(second.channels, axis=first.axis).any():
@@ -89,7 +90,8 @@ def _divide(inputs: Others, settings: Settings) -> View:
 
 
 def _power(inputs: Others, settings: Settings) -> View:
-    view, exponent = inputs[0], inputs[1].item()
+    view = inputs[0]
+    exponent = inputs[1].item()
     if exponent == 3:
         return multiply(function(view, "square"), view)
     return function(view, {2: "square", 0.5: "sqrt"}[exponent])

@@ -14,8 +14,10 @@ from eegedge.runtime.graph.operators.arithmetic import affine
 from eegedge.runtime.graph.views import Timeline, View, ordered, tidy, timeline
 
 # Beyond these, ONNX Runtime's matrix products are the faster. The first is EE_LARGEST_HEAD.
-LARGEST_HEAD, LONGEST = 32, 256
-KIND, MOST_SCALINGS = "attention", 3
+LARGEST_HEAD = 32
+LONGEST = 256
+KIND = "attention"
+MOST_SCALINGS = 3
 
 
 def _attention_ending_in(
@@ -47,7 +49,8 @@ def with_attention(operations: list[Operation], opset: int) -> list[Operation]:
         return operations
     makers = {name: operation for operation in operations for name in operation.outputs}
     reads = Counter(name for operation in operations for name in operation.reads)
-    merged, absorbed = {}, set[Operation]()
+    merged = {}
+    absorbed = set[Operation]()
     for last in operations:
         if chain := _attention_ending_in(last, makers, reads):
             product, *scalings, softmax, _ = chain
@@ -65,7 +68,8 @@ def _attention(inputs: Others, settings: Settings) -> View:
         for kind, f in zip(settings["scalings"], factors, strict=True)
     )
     views = [affine(queries, scale), View(keys.node, keys.places.swapaxes(-1, -2)), values]
-    lines, shape = [timeline(view) for view in views], values.places.shape
+    lines = [timeline(view) for view in views]
+    shape = values.places.shape
     is_plain = all(view.places.shape == shape for view in views) and settings["axis"] in (-1, len(shape) - 1)
     if not is_plain or any(line.axis != len(shape) - 2 for line in lines):
         raise NotCovered("is not plain self-attention over time")
@@ -81,7 +85,8 @@ def _attention(inputs: Others, settings: Settings) -> View:
 
 def _layer_norm(inputs: Others, settings: Settings) -> View:
     view, scale, bias = optional(inputs, 3)
-    line, axis = tidy(timeline(view)), range(view.places.ndim)[settings.get("axis", -1)]
+    line = tidy(timeline(view))
+    axis = range(view.places.ndim)[settings.get("axis", -1)]
     if (line.axis is not None and line.axis >= axis) or math.prod(
         view.places.shape[axis:]
     ) != line.node.width:

@@ -21,7 +21,8 @@ def over_blocks(view: View, make: Callable[..., Node]) -> View | None:
 
     make: takes the number of blocks, their `stride`, and `left`.
     """
-    node, starts = view.node, view.places[..., :1]
+    node = view.node
+    starts = view.places[..., :1]
     runs = starts + np.arange(view.places.shape[-1]) * node.width
     if starts.min() < 0 or not np.array_equal(
         view.places, np.where(runs < node.width * node.length, runs, ZERO)
@@ -68,7 +69,8 @@ def with_variances(operations: list[Operation]) -> list[Operation]:
 
 def _variance(inputs: Others, settings: Settings) -> View:
     view, exponent, first_axes, last_axes = optional(inputs, 4)
-    rank, node = view.places.ndim, view.node
+    rank = view.places.ndim
+    node = view.node
     (axis,) = reduced_axes(rank, [last_axes], settings["last"])
     is_plain = reduced_axes(rank, [first_axes], settings["first"]) == (axis,) and settings["first"].get(
         "keepdims", 1

@@ -38,7 +38,9 @@ class Axis:
 
 
 def axes_of(sizes: Sequence[int], kernels: Sequence[int], settings: Settings) -> list[Axis]:
-    rank, mode, axes = len(sizes), settings.get("auto_pad", "NOTSET"), []
+    rank = len(sizes)
+    mode = settings.get("auto_pad", "NOTSET")
+    axes = []
     strides, dilations = (settings.get(name) or [1] * rank for name in ("strides", "dilations"))
     pads = (settings.get("pads") if mode == "NOTSET" else None) or [0] * 2 * rank
     for size, kernel, stride, dilation, before, after in zip(
@@ -76,7 +78,8 @@ def _taps_across_rows(channels: np.ndarray, rows: list[Axis], groups: int) -> np
         one_more_for_padding = [(0, int(other == axis)) for other in range(channels.ndim)]
         channels = np.pad(channels, one_more_for_padding, constant_values=ZERO).take(row.taps(), axis)
     grouped = channels.reshape(len(channels), groups, -1, *channels.shape[2:])
-    position_axes, kernel_axes = range(3, grouped.ndim, 2), range(4, grouped.ndim, 2)
+    position_axes = range(3, grouped.ndim, 2)
+    kernel_axes = range(4, grouped.ndim, 2)
     by_position = grouped.transpose(0, 1, *position_axes, 2, *kernel_axes)
     return by_position.reshape(len(channels), groups, *(row.length for row in rows), -1)
 
@@ -85,23 +88,35 @@ def convolved(line: Timeline, axes: list[Axis], weight: np.ndarray, bias: np.nda
     """`weight` is `(outputs, inputs / groups, *kernels)`."""
     if line.axis is not None and line.axis < 2:
         raise NotCovered("takes time for its channels")
-    channels, rows, time = line.channels, list(axes), Axis(1, 1, 1, 1, 0, 1)
+    channels = line.channels
+    rows = list(axes)
+    time = Axis(1, 1, 1, 1, 0, 1)
     if line.axis is None:
         weight = weight[..., None]
     else:
-        channels, time = channels.squeeze(line.axis), rows.pop(line.axis - 2)
+        channels = channels.squeeze(line.axis)
+        time = rows.pop(line.axis - 2)
         weight = np.moveaxis(weight, line.axis, -1)
-    batch, inputs, outputs = len(channels), channels.shape[1], len(weight)
+    batch = len(channels)
+    inputs = channels.shape[1]
+    outputs = len(weight)
     if inputs != groups * weight.shape[1] or outputs % groups:
         raise ValueError("the groups do not fit")
     check_size((batch, outputs, weight.shape[1], *(row.length * row.kernel for row in rows), time.kernel))
     taps = _taps_across_rows(channels, rows, groups).repeat(outputs // groups, axis=1)
     each_output = (outputs, *[1] * len(rows))
-    weight, bias = weight.reshape(*each_output, -1, time.kernel), bias.reshape(each_output)
+    weight = weight.reshape(*each_output, -1, time.kernel)
+    bias = bias.reshape(each_output)
     node, made = linear(
-        line.node, taps, weight, bias, time.length,
-        stride=time.stride, dilation=time.dilation, left=time.before + line.left,
-    )  # fmt: skip
+        line.node,
+        taps,
+        weight,
+        bias,
+        time.length,
+        stride=time.stride,
+        dilation=time.dilation,
+        left=time.before + line.left,
+    )
     return Timeline(node, line.axis, made if line.axis is None else np.expand_dims(made, line.axis)).view()
 
 

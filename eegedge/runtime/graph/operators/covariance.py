@@ -36,7 +36,8 @@ def _block(source: Node, width: int) -> int:
 
 def covariance(inputs: Others, settings: Settings) -> View:
     view = inputs[0]
-    line, size = timeline(view), view.places.shape[-2]
+    line = timeline(view)
+    size = view.places.shape[-2]
     if line.axis != view.places.ndim - 1:
         raise NotCovered("multiplies the signal by itself, and not over time")
     heads = head_numbers(view.places.shape)

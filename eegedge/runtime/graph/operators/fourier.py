@@ -11,7 +11,9 @@ from eegedge.runtime.graph.limits import NotCovered, check_size
 from eegedge.runtime.graph.onnx_graph import Operation
 from eegedge.runtime.graph.views import ZERO, Timeline, View, linear
 
-KIND, MOST_PARTS, MOST_CHANNELS = "filter by FFT", 64, 64
+KIND = "filter by FFT"
+MOST_PARTS = 64
+MOST_CHANNELS = 64
 LINEAR = {"DFT", "Add", "Sub", "Mul", "Div", "Neg", "Concat", "Shape", *LAYOUT}
 NEGLIGIBLE = 2e-7  # of the largest tap; float32's rounding
 TOLERANCE = 1e-5  # of the largest output; well under the export's parity limit
@@ -23,10 +25,8 @@ def with_fourier_filters(operations: list[Operation]) -> list[Operation]:
     merged = []
     for operation in operations:
         earlier = tuple(dict.fromkeys(part for name in operation.reads for part in spectral.get(name, ())))
-        parts, is_inverse = (
-            (*earlier, operation),
-            operation.kind == "DFT" and operation.attributes.get("inverse"),
-        )
+        parts = (*earlier, operation)
+        is_inverse = operation.kind == "DFT" and operation.attributes.get("inverse")
         if is_inverse and earlier:
             made = {name for part in parts for name in part.outputs}
             inputs = tuple(dict.fromkeys(name for part in parts for name in part.reads if name not in made))

@@ -36,7 +36,8 @@ def _concatenate(inputs: Others, settings: Settings) -> View:
         nodes = dict.fromkeys(view.node for view in views)
         return reduce(add, (_alone(node, inputs, axis) for node in nodes))
     first, *others = (tidy(timeline(view)) for view in inputs)
-    node, channels = first.node, [first.channels]
+    node = first.node
+    channels = [first.channels]
     for line in others:
         if (line.axis, line.length) != (first.axis, first.length):
             raise NotCovered("joins branches of unlike length")

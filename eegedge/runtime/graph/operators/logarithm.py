@@ -12,7 +12,8 @@ from eegedge.runtime.graph.views import Timeline, View
 from eegedge.runtime.graph.writing import Writer
 
 # Powers of 2 are the same floats on every machine, as a routine's constants must be.
-SHIFTS, STEP = 2.0 ** np.arange(-28, 25)[:, None, None], 0.6931471805599453
+SHIFTS = 2.0 ** np.arange(-28, 25)[:, None, None]
+STEP = 0.6931471805599453
 
 
 def _negative_inverse(graph: Writer, matrices: str, size: int) -> str:
@@ -55,7 +56,8 @@ def _logarithm(inputs: Others, settings: Settings) -> View:
     if size != columns or size > LARGEST_MATRIX:
         raise NotCovered("has settings that the engine lacks")
     require_ours(settings, _body, size)
-    source, heads = upper_triangles(matrices), head_numbers(matrices.places.shape)
+    source = upper_triangles(matrices)
+    heads = head_numbers(matrices.places.shape)
     node = Logarithm((source,), source.width, 1, heads.size)
     return Timeline(node, None, pair_numbers(size) * heads.size + heads).view()
 

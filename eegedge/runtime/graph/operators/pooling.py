@@ -34,7 +34,8 @@ def _along_time(line: Timeline, time: Axis, maximum: bool) -> View:
 
 def _pool(maximum: bool, inputs: Others, settings: Settings) -> View:
     (view,) = inputs
-    line, axes = timeline(view), axes_of(view.places.shape[2:], settings["kernel_shape"], settings)
+    line = timeline(view)
+    axes = axes_of(view.places.shape[2:], settings["kernel_shape"], settings)
     if all(axis.is_idle for axis in axes):
         return view
     is_padded = any((axis.taps() == axis.size).any() for axis in axes)
@@ -46,7 +47,8 @@ def _pool(maximum: bool, inputs: Others, settings: Settings) -> View:
         return _along_time(line, axes[line.axis - 2], maximum)
     if maximum or (is_padded and not counts_padding):
         raise NotCovered("pools across channels")
-    count, kernels = view.places.shape[1], settings["kernel_shape"]
+    count = view.places.shape[1]
+    kernels = settings["kernel_shape"]
     check_size((count, *kernels))
     return convolved(
         line, axes, np.full((count, 1, *kernels), 1 / math.prod(kernels)), np.zeros(count), count
@@ -54,7 +56,8 @@ def _pool(maximum: bool, inputs: Others, settings: Settings) -> View:
 
 
 def _sums_of_blocks(view: View, is_mean: bool) -> View | None:
-    node, size = view.node, view.places.shape[-1]
+    node = view.node
+    size = view.places.shape[-1]
 
     def sums(length: int, **along: int) -> Node:
         weight = np.full(size, 1 / size if is_mean else 1.0)
@@ -65,7 +68,8 @@ def _sums_of_blocks(view: View, is_mean: bool) -> View | None:
 
 
 def _reduce(kind: str, inputs: Others, settings: Settings) -> View:
-    view, shape = inputs[0], inputs[0].places.shape
+    view = inputs[0]
+    shape = inputs[0].places.shape
     axes = reduced_axes(len(shape), inputs[1:], settings)
     kept = [1 if axis in axes else size for axis, size in enumerate(shape)]
     count = math.prod(shape[axis] for axis in axes)

@@ -37,12 +37,15 @@ def _at_each_time(line: Timeline, weight: np.ndarray, bias: Any) -> View:
 
 def _over_the_window(view: View, weight: np.ndarray, bias: Any) -> View:
     """First as if each place were a channel of one column; then time is split off again, as the kernel."""
-    source, length = view.node, view.node.length
-    channel, column = view.places % source.width, view.places // source.width
+    source = view.node
+    length = view.node.length
+    channel = view.places % source.width
+    column = view.places // source.width
     taps = _for_each_output(np.where(view.places < 0, ZERO, channel * length + column), weight)
     one_column = replace(source, width=source.width * length, length=1)
     node, channels = linear(one_column, taps, weight[..., None], bias, 1)
-    first, last = node.first // length, (node.first + node.span - 1) // length
+    first = node.first // length
+    last = (node.first + node.span - 1) // length
     span = int((last - first).max()) + 1
     first = first.clip(max=source.width - span)
     weights = node.widened(first * length, span * length).reshape(node.width, span, length)

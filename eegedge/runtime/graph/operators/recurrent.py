@@ -17,11 +17,9 @@ def _recurrent(gates: int, inputs: Others, settings: Settings) -> list[View]:
     """Every state, and each direction's last."""
     view, input_weight, weight, bias, lengths, *at_start = optional(inputs, 8)
     steps, batch, _ = view.places.shape
-    line, units, directions = (
-        timeline(view),
-        weight.shape[-1],
-        DIRECTIONS[settings.get("direction", "forward")],
-    )
+    line = timeline(view)
+    units = weight.shape[-1]
+    directions = DIRECTIONS[settings.get("direction", "forward")]
     if any(name in settings and settings[name] != 0 for name in OTHER_SETTINGS):
         raise NotCovered("has settings that the engine lacks")
     if gates == 3 and not settings.get("linear_before_reset"):

@@ -9,8 +9,10 @@ from eegedge.runtime.graph.views import Timeline, View, linear, timeline
 
 def _dealt_out(view: View) -> View | None:
     """The same tensor on a node with a column for each step of its last axis."""
-    node, places = view.node, view.places
-    steps, columns = np.arange(places.shape[-1]), places // node.width
+    node = view.node
+    places = view.places
+    steps = np.arange(places.shape[-1])
+    columns = places // node.width
     phases = int(np.count_nonzero(columns.reshape(-1, len(steps))[0] == 0))
     if phases < 2 or not (places == steps // phases * node.width + places[..., steps % phases]).all():
         return None

@@ -40,20 +40,26 @@ def _are_alike(a: float, b: float) -> bool:
 
 def _from_spectra(dataset: TrainingData, labels: list[int]) -> dict[int, float]:
     """Empty, unless for most classes each half of the cues shows the same peak."""
-    cues, sfreq = dataset.cues, dataset.spec.sfreq
+    cues = dataset.cues
+    sfreq = dataset.spec.sfreq
     tasks = dataset.tasks
     length = dataset.spec.window if dataset.are_trials else np.median(tasks.stops - tasks.starts) - sfreq / 4
     length = int(min(length, SECONDS[1] * sfreq))
-    ends, classes = cues.stops, cues.labels
+    ends = cues.stops
+    classes = cues.labels
     if dataset.pauses_are_rest:
         before = tasks.starts[tasks.starts - length >= np.append(0, tasks.stops[:-1])]
-        ends, classes = np.append(ends, before), np.append(classes, np.full(len(before), -1))
+        ends = np.append(ends, before)
+        classes = np.append(classes, np.full(len(before), -1))
     used = np.flatnonzero(dataset.contains(ends, length))[:MOST_WINDOWS]
-    ends, classes = ends[used], classes[used]
+    ends = ends[used]
+    classes = classes[used]
     counts = [int((classes == label).sum()) for label in labels]
     if length < SECONDS[0] * sfreq or sfreq < 30 or min(counts) < 2 or max(counts) == len(classes):
         return {}
-    prominences, found, agreed = _prominences(dataset.windows((), ends, length), sfreq), {}, 0
+    prominences = _prominences(dataset.windows((), ends, length), sfreq)
+    found = {}
+    agreed = 0
     for label in labels:
         is_own = classes == label
         halves = [~is_own | (np.cumsum(is_own) % 2 == half) for half in (0, 1)]

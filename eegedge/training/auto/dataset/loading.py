@@ -78,7 +78,8 @@ def load_training_data(
 
 def _with_enough_cues(dataset: TrainingData) -> TrainingData:
     """Where a class has too few cues, long ones are cut into pieces."""
-    cues, counts = dataset.cues, np.bincount(dataset.tasks.labels)
+    cues = dataset.cues
+    counts = np.bincount(dataset.tasks.labels)
     needed = FEWEST_TO_TRAIN if dataset.is_switch else FEWEST_CUES
     fitting = (cues.stops - cues.starts) // round(SHORTEST_PIECE_SECONDS * dataset.spec.sfreq)
     pieces = fitting.clip(1, FOLDS)
@@ -94,7 +95,8 @@ def _with_enough_cues(dataset: TrainingData) -> TrainingData:
 
 def _check_cues(dataset: TrainingData, names: Sequence[str]) -> None:
     """Says what there is, and refuses too little."""
-    spec, pauses = dataset.spec, dataset.pauses_are_rest
+    spec = dataset.spec
+    pauses = dataset.pauses_are_rest
     counts = np.bincount(dataset.cues.labels, minlength=len(spec.classes)).tolist()
     cued = {name: count for name, count in zip(spec.classes, counts, strict=True) if count or not pauses}
     between = " and rest between them" if pauses else ""
@@ -117,7 +119,8 @@ def _of_trials(trials: Trials, spec: InputSpec) -> TrainingData:
     if (trials.labels < 0).any():
         raise EegEdgeError("some trials have no label; store the labels under the key label or y")
     count, channels, length = trials.data.shape
-    end, stride = window_start(length, spec, trials.cue_offset) + spec.window, column_stride(spec.sfreq)
+    end = window_start(length, spec, trials.cue_offset) + spec.window
+    stride = column_stride(spec.sfreq)
     slot = (end // stride + 1) * stride  # so that every window ends on a column
     data = np.full((channels, count, slot), np.nan, np.float32)
     data[:, :, -end:] = trials.data[:, :, :end].swapaxes(0, 1)
@@ -146,7 +149,11 @@ def _of_recordings(
     recordings: Sequence[_CuedRecording], names: Sequence[str], spec: InputSpec
 ) -> TrainingData:
     """End to end, with NaN at each gap and between them."""
-    parts, tables, subjects, sessions, length = [], [], [], [], 0
+    parts = []
+    tables = []
+    subjects = []
+    sessions = []
+    length = 0
     day_starts = []
     for (recording, cues, _, person), name in zip(recordings, names, strict=True):
         data = np.insert(recording.data, recording.gaps, np.nan, axis=1)

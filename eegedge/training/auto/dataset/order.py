@@ -22,7 +22,8 @@ ONE_BLOCK = 0.9  # the share of a class that lies in one stretch of time
 
 def settled_columns(dataset: TrainingData) -> np.ndarray:
     """Where the columns end that come before a task cue's onset, and well after the last one."""
-    sfreq, tasks = dataset.spec.sfreq, dataset.tasks
+    sfreq = dataset.spec.sfreq
+    tasks = dataset.tasks
     ends = np.arange(0, dataset.data.shape[1], dataset.stride)
     ends = ends[dataset.contains(ends, round(0.5 * sfreq))]
     cues_begun = np.searchsorted(tasks.starts + ONSET_SECONDS * sfreq, ends)
@@ -39,8 +40,13 @@ class Splice(NamedTuple):
 
 def after_rest(dataset: TrainingData, ends: np.ndarray, window: int) -> Splice:
     """Each task cue behind a window's length of the nearest settled rest. `ends` are of windows, in order."""
-    stride, sfreq, settled = dataset.stride, dataset.spec.sfreq, settled_columns(dataset)
-    count, parts, length, last = window // stride, [], 0, np.full(len(ends), -1)
+    stride = dataset.stride
+    sfreq = dataset.spec.sfreq
+    settled = settled_columns(dataset)
+    count = window // stride
+    parts = []
+    length = 0
+    last = np.full(len(ends), -1)
     for start, stop in zip(dataset.tasks.starts, dataset.tasks.stops, strict=True):
         onset = int(start + ONSET_SECONDS * sfreq) // stride * stride
         own = np.arange(

@@ -68,10 +68,8 @@ class TrainingData:
         """Each stretch from its own start, as live; zero between them. Only the latest filter's is kept."""
         if sections not in self._filtered:
             self._filtered.clear()
-            preprocessor, self._filtered[sections] = (
-                Preprocessor(sections),
-                np.zeros(self.data.shape, np.float32),
-            )
+            preprocessor = Preprocessor(sections)
+            self._filtered[sections] = np.zeros(self.data.shape, np.float32)
             days = np.searchsorted(self.day_starts, self.stretches[:, 0], "right")
             for (start, stop), is_new_day in zip(self.stretches, np.diff(days, prepend=0) > 0, strict=True):
                 preprocessor.reset()
@@ -83,12 +81,14 @@ class TrainingData:
 
     def pieces(self, steps: Preprocessing) -> list[np.ndarray]:
         """Some of the stretches, through these steps."""
-        filtered, most = self.filtered(steps), round(MOST_SECONDS * self.spec.sfreq)
+        filtered = self.filtered(steps)
+        most = round(MOST_SECONDS * self.spec.sfreq)
         some = self.stretches[:: filtered.shape[1] // most + 1]
         return [filtered[:, start:stop][:, :most] for start, stop in some]
 
     def with_channels(self, names: list[str]) -> "TrainingData":
-        rows, spec = list(map(self.spec.channels.index, names)), replace(self.spec, channels=tuple(names))
+        rows = list(map(self.spec.channels.index, names))
+        spec = replace(self.spec, channels=tuple(names))
         return replace(
             self,
             spec=spec,

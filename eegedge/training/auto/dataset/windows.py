@@ -62,8 +62,10 @@ def every_hop(dataset: TrainingData, model_input: ModelInput) -> Examples:
         labels[np.searchsorted(ends, first) : np.searchsorted(ends, last, "right")] = label
 
     is_task = dataset.cues.labels != dataset.rest
-    tasks, rests = dataset.cues.take(is_task), dataset.cues.take(~is_task)
-    onset, judged = ONSET_SECONDS * dataset.spec.sfreq, model_input.window - model_input.baseline
+    tasks = dataset.cues.take(is_task)
+    rests = dataset.cues.take(~is_task)
+    onset = ONSET_SECONDS * dataset.spec.sfreq
+    judged = model_input.window - model_input.baseline
     for start, stop in zip(rests.starts, rests.stops, strict=True):
         label_ending_in(start, stop + onset, dataset.rest)
     mostly_past = max(0.8 * judged, onset + judged / 2)
@@ -85,7 +87,8 @@ def every_hop(dataset: TrainingData, model_input: ModelInput) -> Examples:
 
 def slid_windows(dataset: TrainingData, model_input: ModelInput, cued: Examples) -> Examples:
     """Each cue's window at every quarter of a second, from the onset to the cue's end."""
-    step, reach = 4 * dataset.stride, SLIDE_SECONDS * dataset.spec.sfreq
+    step = 4 * dataset.stride
+    reach = SLIDE_SECONDS * dataset.spec.sfreq
     cues = dataset.cues.take(cued.cues)
     earliest = min(0, max(-reach, ONSET_SECONDS * dataset.spec.sfreq - model_input.offset))
     latest = (cues.stops - cued.ends).clip(0, None if dataset.lengths_known else reach)

@@ -87,7 +87,8 @@ class FilterBank:
 def _bank(
     dataset: TrainingData, model_input: ModelInput, bands: tuple[Band, ...], longest_seconds: float
 ) -> FilterBank:
-    sfreq, stride = dataset.spec.sfreq, dataset.stride
+    sfreq = dataset.spec.sfreq
+    stride = dataset.stride
     longest = max(2, min(round(longest_seconds * sfreq), (model_input.window - model_input.baseline) // 2))
     lengths = [min(longest, max(2, round(1.6 / (high - low) * sfreq), stride)) for low, high in bands]
     parts = 2 if model_input.baseline else 1
@@ -122,7 +123,8 @@ class FittedBandPower:
             spatial.T.astype(np.float32) @ band[:, spliced]
             for spatial, band in zip(self.filters, self.bank.signals, strict=True)
         ]
-        power, weights = np.abs(np.vstack(mixed)).astype(np.float64) ** 2, self.weights_in_time
+        power = np.abs(np.vstack(mixed)).astype(np.float64) ** 2
+        weights = self.weights_in_time
         averaged = oaconvolve(power, weights[None, ::-1], axes=1).T.clip(0)
         now = np.log(averaged[last_columns] + POWER_FLOOR)
         if self.model_input.baseline:
@@ -144,14 +146,17 @@ class FittedBandPower:
         return np.asarray(self.features(last, ends // self.bank.stride - 1) @ self.weight.T + self.bias)
 
     def network(self) -> tuple[str, Network, dict[str, Any]]:
-        spec, (bands, taps) = self.dataset.spec, self.bank.kernels.shape
-        channels, count = len(spec.channels), self.weight.shape[1]
+        spec = self.dataset.spec
+        bands, taps = self.bank.kernels.shape
+        channels = len(spec.channels)
+        count = self.weight.shape[1]
         options = {"sizes": [bands, count, taps, self.bank.stride, self.bank.columns]}
         network = build_network(
             "filterbank", channels, self.model_input.window, len(spec.classes), spec.sfreq, **options
         )
         waves, mix, _, add, average, _ = network.features
-        mixing, row = np.zeros((count, 2, channels, bands, 2)), 0
+        mixing = np.zeros((count, 2, channels, bands, 2))
+        row = 0
         for band, spatial in enumerate(self.filters):
             for part in range(2):
                 mixing[row : row + spatial.shape[1], part, :, band, part] = spatial.T
@@ -181,7 +186,8 @@ class BandPower:
         bank = self._bank = self._bank or _bank(dataset, model_input, self.bands, self.longest_seconds)
         some = examples.take(np.arange(0, len(examples.ends), len(examples.ends) // MOST_COVARIANCES + 1))
         index = (some.ends // bank.stride - 1)[:, None] - np.arange(bank.columns)
-        count, filters = min(2 * len(dataset.data), max(2, MOST_FILTERS // len(self.bands))), []
+        count = min(2 * len(dataset.data), max(2, MOST_FILTERS // len(self.bands)))
+        filters = []
         for band in bank.signals:
             windows = band[:, index].swapaxes(0, 1).astype(np.complex128)
             covariances = (windows @ windows.conj().swapaxes(1, 2)).real / bank.columns
@@ -193,7 +199,8 @@ class BandPower:
             is_cued = (splice.last >= 0) & (examples.labels != dataset.rest)
             features[is_cued] = fitted.features(splice.last[is_cued], splice.columns // bank.stride - 1)
         if self.by_day:
-            days, overall = dataset.cues.days[examples.cues], features.mean(axis=0)
+            days = dataset.cues.days[examples.cues]
+            overall = features.mean(axis=0)
             for day in np.unique(days):
                 features[days == day] += overall - features[days == day].mean(axis=0)
         size = features.shape[1]

@@ -39,7 +39,8 @@ def linear_head(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The weights and biases of shrinkage LDA, with every class as likely as another."""
     present = np.unique(labels)
-    weight, bias = np.zeros((classes, features.shape[1])), np.full(classes, ABSENT)
+    weight = np.zeros((classes, features.shape[1]))
+    bias = np.full(classes, ABSENT)
     bias[present] = 0
     if 1 < len(present) < len(labels):
         model = LinearDiscriminantAnalysis("lsqr", shrinkage, np.full(len(present), 1 / len(present)))
@@ -47,7 +48,8 @@ def linear_head(
             warnings.simplefilter("ignore")  # of a class with a single window
             model.fit(features, labels)
         halves = np.array([-0.5, 0.5]) if len(present) == 2 else np.ones(len(present))
-        weight[present], bias[present] = halves[:, None] * model.coef_, halves * model.intercept_
+        weight[present] = halves[:, None] * model.coef_
+        bias[present] = halves * model.intercept_
         # What all classes share changes no probability, but would cost float32 its precision.
         weight[present] -= weight[present].mean(axis=0)
         bias[present] -= bias[present].mean()

@@ -12,11 +12,9 @@ from eegedge.training.channel_choice import ranked_channels
 
 
 def as_trials(dataset: TrainingData, model_input: ModelInput, examples: Examples) -> Trials:
-    spec, cues, length = (
-        dataset.spec,
-        dataset.cues.take(examples.cues),
-        model_input.window - model_input.baseline,
-    )
+    spec = dataset.spec
+    cues = dataset.cues.take(examples.cues)
+    length = model_input.window - model_input.baseline
     windows = dataset.windows(model_input.preprocessing, examples.ends, length)
     layout = (spec.sfreq, spec.channels, spec.classes, cues.subjects, cues.sessions, examples.ends)
     return Trials.of(windows, examples.labels, *layout)

@@ -85,7 +85,9 @@ class Span(NamedTuple):
 
 class Candidates:
     def __init__(self, dataset: TrainingData, settings: Settings) -> None:
-        self._dataset, self._settings, self._sfreq = dataset, settings, dataset.spec.sfreq
+        self._dataset = dataset
+        self._settings = settings
+        self._sfreq = dataset.spec.sfreq
         self._limits = (0.0, 0.45 * self._sfreq) if isinstance(settings.band, str) else settings.band
         self._data_band = dataset.spec.data_band
 
@@ -95,7 +97,8 @@ class Candidates:
         found, long_span, short_spans = self._for_a_switch() if dataset.is_switch else self._for_cues()
         found += self._lines(long_span)
         # A family whose own bands lie outside the user's would only repeat the rhythms.
-        has_slow, has_muscle = bool(self._within_limits(SLOW)), bool(self._within_limits(MUSCLE))
+        has_slow = bool(self._within_limits(SLOW))
+        has_muscle = bool(self._within_limits(MUSCLE))
         found += self._band_power("slow waves", SLOW, short_spans[-1:])
         if has_muscle:
             found += self._band_power("muscle", (RHYTHMS[-1], *MUSCLE), short_spans[-1:])
@@ -124,8 +127,11 @@ class Candidates:
         )
 
     def _hands(self) -> list[Candidate]:
-        dataset, settings, spec = self._dataset, self._settings, self._dataset.spec
-        sides, montage = hands.sides_of(spec.classes), hands.best_for(spec.channels)
+        dataset = self._dataset
+        settings = self._settings
+        spec = self._dataset.spec
+        sides = hands.sides_of(spec.classes)
+        montage = hands.best_for(spec.channels)
         is_open = settings.band == "auto" and settings.window is None and settings.offset is None
         is_open = is_open and (settings.any_model or settings.model == "hands")
         if not (
@@ -141,27 +147,34 @@ class Candidates:
         own = replace(dataset.with_channels(channels), profile=None)  # it takes any gain and reference
         return [
             Candidate(
-                signal, "hands", model_input, Hands(weights, timing, sides, tunes), dataset=own,
+                signal,
+                "hands",
+                model_input,
+                Hands(weights, timing, sides, tunes),
+                dataset=own,
                 head_start=HANDS_HEAD_START,
             )
             for signal, tunes in (("hands, tuned", True), ("hands, untrained", False))
             if tunes or settings.any_model
-        ]  # fmt: skip
+        ]
 
     def _flicker(self) -> list[Candidate]:
-        dataset, (low, high) = self._dataset, self._limits
+        dataset = self._dataset
+        low, high = self._limits
         hertz = {label: one for label, one in frequencies_of(dataset).items() if low <= one <= high}
         if not hertz:
             return []
         lines = Lines.usual(list(hertz.values()), self._sfreq, dataset.stride)
-        offset, window = 0, lines.window
+        offset = 0
+        window = lines.window
         if not dataset.is_switch or self._settings.window is not None:
             after_cue = 0.5 if self.cue_seconds >= 3 else 0.1
             offset, window = self._in_samples(Span(after_cue, min(self.cue_seconds - after_cue, 4.0)))
         lines = replace(lines, window=window)
         if lines.columns < FEWEST_COLUMNS:
             return []
-        model_input, channels = self.input((lines.lowest, self._sfreq), offset, window), dataset.spec.channels
+        model_input = self.input((lines.lowest, self._sfreq), offset, window)
+        channels = dataset.spec.channels
         found = [
             Candidate(
                 "flicker",
@@ -181,7 +194,8 @@ class Candidates:
         return found
 
     def _gestures(self) -> list[Candidate]:
-        dataset, settings = self._dataset, self._settings
+        dataset = self._dataset
+        settings = self._settings
         if not (dataset.is_switch and self._within_limits(SLOW[:1])):
             return []
         if settings.band != "auto" or settings.window is not None:
@@ -239,15 +253,18 @@ class Candidates:
 
     def _against_before(self) -> list[Candidate]:
         """Rhythms drop from a level that wanders, so a window's second half is compared with its first."""
-        bands, stride = self._within_limits(RHYTHMS), self._dataset.stride
+        bands = self._within_limits(RHYTHMS)
+        stride = self._dataset.stride
         if not bands or self._settings.window is not None or self._settings.offset is not None:
             return []
         settled_seconds = len(settled_columns(self._dataset)) * stride / self._sfreq
-        found, taps = [], round(0.3 * self._sfreq)
+        found = []
+        taps = round(0.3 * self._sfreq)
         for seconds in CONTRAST_SECONDS:
             if seconds <= self.cue_seconds + 0.25 and settled_seconds > 4 * seconds:
                 half = round(seconds * self._sfreq / stride) * stride
-                offset, window = taps - half, 2 * half + taps - stride
+                offset = taps - half
+                window = 2 * half + taps - stride
                 model_input = self.input((bands[0][0], bands[-1][1]), offset, window, baseline=half)
                 found.append(
                     Candidate(
@@ -262,7 +279,8 @@ class Candidates:
 
     def input(self, passed: Band, offset: int, window: int, baseline: int = 0) -> ModelInput:
         """With the user's filter; or else, for a raw signal, one that lets `passed` through."""
-        settings, spec = self._settings, self._dataset.spec
+        settings = self._settings
+        spec = self._dataset.spec
         band = None if isinstance(settings.band, str) else settings.band
         steps = replace(spec.steps, out_of_band_limit=None)
         if settings.band == "auto" and self._is_raw(window):
@@ -283,7 +301,8 @@ class Candidates:
 
     def _in_samples(self, span: Span) -> tuple[int, int]:
         """The offset and the window, with the user's or the trials' own in their place."""
-        dataset, settings = self._dataset, self._settings
+        dataset = self._dataset
+        settings = self._settings
         if dataset.are_trials:
             return dataset.spec.offset, dataset.spec.window
         offset = span.after_cue if settings.offset is None else settings.offset
@@ -293,11 +312,13 @@ class Candidates:
 
     def _within_limits(self, bands: tuple[Band, ...]) -> tuple[Band, ...]:
         """Each band cut to the limits, if at least half of it is left, and the data has it."""
-        kept, (lowest, highest) = [], self._data_band or (0, np.inf)
+        kept = []
+        lowest, highest = self._data_band or (0, np.inf)
         for low, high in bands:
             if min(high, highest) - max(low, lowest) < min(high - low, highest - lowest) / 4:
                 continue
-            cut_low, cut_high = max(low, self._limits[0]), min(high, self._limits[1])
+            cut_low = max(low, self._limits[0])
+            cut_high = min(high, self._limits[1])
             if cut_high - cut_low >= (high - low) / 2:
                 kept.append((cut_low, cut_high))
         return tuple(kept)

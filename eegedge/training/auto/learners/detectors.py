@@ -58,8 +58,10 @@ class FittedDetector:
     def with_head(self, weight: np.ndarray, bias: np.ndarray, labels: list[int]) -> "FittedDetector":
         """The rows belong to the classes `labels`. Any other has the logit 0."""
         classes = len(self.dataset.spec.classes)
-        self.weight, self.bias = np.zeros((classes, self.count)), np.zeros(classes)
-        self.weight[labels], self.bias[labels] = weight, bias
+        self.weight = np.zeros((classes, self.count))
+        self.bias = np.zeros(classes)
+        self.weight[labels] = weight
+        self.bias[labels] = bias
         return self
 
     def network(self) -> tuple[str, Network, dict[str, Any]]:

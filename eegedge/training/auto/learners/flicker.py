@@ -42,7 +42,8 @@ class FittedFlicker:
 
     def _spatial_filters(self, windows: np.ndarray, line: int, is_own: np.ndarray) -> np.ndarray:
         """Those in which the line, summed in phase, has the most power against its whole band."""
-        lines, kernel = self.lines, self.lines.kernels()[line].astype(np.complex64)
+        lines = self.lines
+        kernel = self.lines.kernels()[line].astype(np.complex64)
         pieces = np.lib.stride_tricks.sliding_window_view(windows, len(kernel), axis=2)[:, :, :: lines.stride]
         band = (pieces @ kernel.real + 1j * (pieces @ kernel.imag)).astype(complex)
         band /= np.sqrt(np.mean(np.abs(band) ** 2, axis=(1, 2), keepdims=True)) + 1e-12  # against artefacts
@@ -53,7 +54,8 @@ class FittedFlicker:
         return np.asarray((vectors / np.linalg.norm(vectors, axis=0)).T)
 
     def fit(self, dataset: TrainingData, model_input: ModelInput, examples: Examples) -> FittedDetector:
-        examples, owners = thinned(examples), np.array(self.labels)[self.lines.owners]
+        examples = thinned(examples)
+        owners = np.array(self.labels)[self.lines.owners]
         few = examples.take(np.arange(0, len(examples.ends), len(examples.ends) // 400 + 1))
         windows = dataset.windows(model_input.preprocessing, few.ends, model_input.window)
         mixing = np.array(

@@ -12,7 +12,9 @@ from eegedge.training.auto.dataset.windows import Examples, ModelInput
 from eegedge.training.auto.learners.detectors import FittedDetector
 
 # How firmly each part stays at the preset's value, as the precision of a normal prior.
-FIRMNESS_OF_GAIN, FIRMNESS_OF_BIAS, FIRMNESS_OF_WEIGHTS = 4.0, 20.0, 30.0
+FIRMNESS_OF_GAIN = 4.0
+FIRMNESS_OF_BIAS = 20.0
+FIRMNESS_OF_WEIGHTS = 30.0
 NEWTON_STEPS = 20
 
 
@@ -43,7 +45,8 @@ class Hands:
     slides = False
 
     def fit(self, dataset: TrainingData, model_input: ModelInput, examples: Examples) -> FittedDetector:
-        head, bias = self.timing.head(self.weights, model_input.offset), 0.0
+        head = self.timing.head(self.weights, model_input.offset)
+        bias = 0.0
         write = partial(self.timing.write_powers, weights=self.weights)
         fitted = FittedDetector("hands", dataset, model_input, write, len(head))
         if self.tunes:

@@ -50,7 +50,8 @@ class NetworkLearner:
         if dataset.is_switch:  # neighbours add time, and nothing else
             examples = examples.take(np.arange(0, len(examples.ends), 4))
         if (key := examples.ends.tobytes()) not in self._fitted:
-            spec, cues = replace(dataset.spec, window=model_input.window), dataset.cues.take(examples.cues)
+            spec = replace(dataset.spec, window=model_input.window)
+            cues = dataset.cues.take(examples.cues)
             moves = not (dataset.are_trials or dataset.is_switch)
             margin = round(self._settings.resolved_recipe().shift * spec.sfreq) * moves
             windows = dataset.windows(model_input.preprocessing, examples.ends, model_input.window, margin)
@@ -73,7 +74,8 @@ class FittedEnsemble:
         return np.asarray(self.trained.logits(ends) + BAND_POWER_SHARE * self.band_power.logits(ends))
 
     def network(self) -> tuple[str, Network, dict[str, Any]]:
-        (_, first, own), (_, second, sizes) = self.trained.network(), self.band_power.network()
+        _, first, own = self.trained.network()
+        _, second, sizes = self.band_power.network()
         scale_logits(second, BAND_POWER_SHARE)
         shape = first.shape
         network = build_network(

@@ -42,12 +42,14 @@ class FittedWaveform:
         return np.asarray(self.features(ends) @ self.weight.T + self.bias)
 
     def network(self) -> tuple[str, Network, dict[str, Any]]:
-        spec, options = self.dataset.spec, {"sizes": [self.step]}
+        spec = self.dataset.spec
+        options = {"sizes": [self.step]}
         count = len(spec.channels)
         network = build_network(
             "waveform", count, self.model_input.window, len(spec.classes), spec.sfreq, **options
         )
-        network.scaling.mean.numpy()[:], network.scaling.std.numpy()[:] = self.centre, self.scale
+        network.scaling.mean.numpy()[:] = self.centre
+        network.scaling.std.numpy()[:] = self.scale
         # After both rectifiers, a feature x has become CLIP - x.
         fill(network.features[0], np.full((count, self.step), 1 / self.step), CLIP)
         fill(network.features[2], -np.ones(count), 2 * CLIP)
@@ -67,8 +69,10 @@ def _stationary_covariance(noise: np.ndarray, channels: int) -> np.ndarray:
         block = np.tensordot(series[:, :, : points - lag], series[:, :, lag:], ((0, 2), (0, 2)))
         block *= (1 - lag / points) / (len(noise) * points)
         for first in range(points - lag):
-            covariance[:, first, :, first + lag], covariance[:, first + lag, :, first] = block, block.T
-    flat, shrinkage = covariance.reshape(noise.shape[1], -1), SHRINKAGE * channels / (channels + len(noise))
+            covariance[:, first, :, first + lag] = block
+            covariance[:, first + lag, :, first] = block.T
+    flat = covariance.reshape(noise.shape[1], -1)
+    shrinkage = SHRINKAGE * channels / (channels + len(noise))
     return np.asarray(flat + (shrinkage * flat.diagonal().mean() + 1e-9) * np.eye(len(flat)))
 
 
@@ -84,12 +88,15 @@ class Waveform:
         fitted = FittedWaveform(
             dataset, model_input, step, centre[:, None], ((high - low) / 1.35).clip(1e-6)[:, None]
         )
-        features, classes = fitted.features(examples.ends), len(dataset.spec.classes)
+        features = fitted.features(examples.ends)
+        classes = len(dataset.spec.classes)
         present, index = np.unique(examples.labels, return_inverse=True)
         means = np.array([features[index == own].mean(axis=0) for own in range(len(present))])
         noise = _stationary_covariance(features - means[index], len(dataset.data))
         centre = means.mean(axis=0)
         weight = np.linalg.solve(noise, (means - centre).T).T
-        fitted.weight, fitted.bias = np.zeros((classes, len(noise))), np.full(classes, ABSENT)
-        fitted.weight[present], fitted.bias[present] = weight, -(weight * (means + centre)).sum(axis=1) / 2
+        fitted.weight = np.zeros((classes, len(noise)))
+        fitted.bias = np.full(classes, ABSENT)
+        fitted.weight[present] = weight
+        fitted.bias[present] = -(weight * (means + centre)).sum(axis=1) / 2
         return fitted

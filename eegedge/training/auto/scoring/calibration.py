@@ -73,7 +73,8 @@ def quality_limits(
     dataset: TrainingData, windows: np.ndarray, ends: np.ndarray, labels: np.ndarray
 ) -> QualityLimits:
     """A blink may drive an amplifier to its rail. If the command often does, that much is allowed."""
-    limits, length = QualityLimits.fit_by_class(windows, labels, dataset.spec.sfreq), windows.shape[2]
+    limits = QualityLimits.fit_by_class(windows, labels, dataset.spec.sfreq)
+    length = windows.shape[2]
     rails = np.array([_longest_rail(dataset.data[:, end - length : end]) for end in ends])
     usual = max(np.quantile(rails[labels == label], 0.9) for label in set(labels) - {dataset.rest})
     allowed = min(round(2 * usual), round(dataset.spec.sfreq), length)

@@ -62,8 +62,10 @@ class ScoredDecoder:
 
 
 def _with_adaptation(dataset: TrainingData, examples: Examples, logits: np.ndarray) -> np.ndarray:
-    classes, days = dataset.spec.classes, dataset.cues.days[examples.cues]
-    adapter, adapted = Adapter(classes, None, levels_for(dataset, examples, logits), 1, 1), logits.copy()
+    classes = dataset.spec.classes
+    days = dataset.cues.days[examples.cues]
+    adapter = Adapter(classes, None, levels_for(dataset, examples, logits), 1, 1)
+    adapted = logits.copy()
     for day in np.unique(days):
         adapter.reset()
         for index in np.flatnonzero(days == day):
@@ -107,10 +109,8 @@ def score_decoder(dataset: TrainingData, candidate: Candidate, folds: np.ndarray
     """None if its window leaves a class without enough cues."""
     examples = cued_windows(dataset, candidate.input)
     classes = len(dataset.spec.classes)
-    kept, cued = (
-        np.bincount(examples.labels, minlength=classes),
-        np.bincount(dataset.cues.labels, minlength=classes),
-    )
+    kept = np.bincount(examples.labels, minlength=classes)
+    cued = np.bincount(dataset.cues.labels, minlength=classes)
     if (2 * kept < cued).any():
         return None
     logits = _without_order(dataset, candidate, examples, folds)
@@ -121,7 +121,9 @@ def score_decoder(dataset: TrainingData, candidate: Candidate, folds: np.ndarray
 
 def nested_cv_scores(dataset: TrainingData, tried: list[ScoredDecoder]) -> metrics.ClassScores:
     """Each fold is scored by the candidate that the other folds prefer, so choosing flatters nothing."""
-    folds, cues, shares = np.unique(dataset.folds), [], []
+    folds = np.unique(dataset.folds)
+    cues = []
+    shares = []
     adapted: list[int] = []
     for fold in folds:
         others = folds[folds != fold]
@@ -140,7 +142,8 @@ def nested_cv_scores(dataset: TrainingData, tried: list[ScoredDecoder]) -> metri
 def scores_of(
     dataset: TrainingData, cues: np.ndarray, labels: np.ndarray | None, shares: np.ndarray
 ) -> metrics.ClassScores:
-    own, spec = dataset.cues.take(cues), dataset.spec
+    own = dataset.cues.take(cues)
+    spec = dataset.spec
     layout = (spec.sfreq, (), spec.classes, own.subjects, own.sessions, own.starts)
     trials = Trials.of(np.empty((len(cues), 0, 0)), own.labels if labels is None else labels, *layout)
     return cast(metrics.ClassScores, metrics.score(trials, shares.argmax(axis=1), shares))

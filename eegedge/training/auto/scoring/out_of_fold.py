@@ -25,7 +25,8 @@ def training_windows(dataset: TrainingData, candidate: Candidate) -> Examples:
 def _apart(dataset: TrainingData, examples: Examples, held: Examples, window: int) -> np.ndarray:
     """Which examples share no sample with a held-out window."""
     shift = dataset.cues.places - dataset.cues.starts
-    own, others = examples.ends + shift[examples.cues], np.sort(held.ends + shift[held.cues])
+    own = examples.ends + shift[examples.cues]
+    others = np.sort(held.ends + shift[held.cues])
     return np.asarray(np.searchsorted(others, own - window, "right") == np.searchsorted(others, own + window))
 
 
@@ -61,6 +62,7 @@ def balanced_losses(logits: np.ndarray, labels: np.ndarray) -> np.ndarray:
 
 def temperature_of(logits: np.ndarray, labels: np.ndarray) -> float:
     """With the least balanced loss. Even a flawless model is taken to err once in a hundred windows."""
-    counts, candidates = np.bincount(labels), np.geomspace(0.5, 200, 60)
+    counts = np.bincount(labels)
+    candidates = np.geomspace(0.5, 200, 60)
     targets = (0.99 * np.eye(logits.shape[1])[labels] + 0.01 / logits.shape[1]) / counts[labels, None]
     return float(candidates[np.argmin([-(targets * log_softmax(logits / t)).sum() for t in candidates])])

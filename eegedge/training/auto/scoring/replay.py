@@ -73,7 +73,8 @@ def _scores(dataset: TrainingData, ends: np.ndarray, logits: np.ndarray) -> Scor
 
 def replay(dataset: TrainingData, candidate: Candidate, folds: np.ndarray) -> Replay | None:
     """`folds` has one entry a cue. None if the candidate's window leaves a class without examples."""
-    examples, classes = every_hop(dataset, candidate.input), len(dataset.spec.classes)
+    examples = every_hop(dataset, candidate.input)
+    classes = len(dataset.spec.classes)
     known = examples.labels >= 0
     if len(set(examples.labels[known])) < classes:
         return None
@@ -89,7 +90,8 @@ def replay(dataset: TrainingData, candidate: Candidate, folds: np.ndarray) -> Re
 
     def score_splices(fitted: Fitted, held_out: np.ndarray) -> None:
         if candidate.input.baseline and isinstance(fitted, FittedBandPower):
-            at_rest, in_cue = held_out[nearest_window], held_out & (cued.last >= 0)
+            at_rest = held_out[nearest_window]
+            in_cue = held_out & (cued.last >= 0)
             steady_logits[at_rest] = fitted.spliced_logits(columns, last_columns[at_rest])
             spliced_cues.append((in_cue, fitted.spliced_logits(cued.columns, cued.last[in_cue])))
 

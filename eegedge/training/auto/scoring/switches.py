@@ -178,10 +178,19 @@ def score_switch(dataset: TrainingData, candidate: Candidate, folds: np.ndarray)
         steady_false[timing, threshold] = by_fold(replayed.steady_commands(rules[timing][threshold]))
     minutes_a_hop = dataset.hop / dataset.spec.sfreq / 60
     return ScoredSwitch(
-        candidate, replayed.examples, replayed.logits, rules, judged, blur, gains, false, steady_false, cues,
+        candidate,
+        replayed.examples,
+        replayed.logits,
+        rules,
+        judged,
+        blur,
+        gains,
+        false,
+        steady_false,
+        cues,
         minutes=by_fold(replayed.folds[replayed.at_rest]) * minutes_a_hop,
         steady_minutes=by_fold(replayed.steady_folds) * minutes_a_hop,
-    )  # fmt: skip
+    )
 
 
 def best_of(
@@ -197,7 +206,8 @@ def best_of(
 
 def _separate_windows(dataset: TrainingData, scored: ScoredSwitch, fold: int) -> list[int]:
     """A fold's labelled windows that do not overlap, so that an interval may take them as trials."""
-    examples, model_input = scored.examples, scored.candidate.input
+    examples = scored.examples
+    model_input = scored.candidate.input
     picked: list[int] = []
     for index in np.flatnonzero((dataset.folds[examples.cues] == fold) & (examples.labels >= 0)).tolist():
         if (
@@ -215,7 +225,9 @@ def nested_cv_switch(
     folds = np.arange(len(tried[0].cues))
     commands: list[Judgement] = []
     minutes = steady_false = steady_minutes = 0.0
-    cues, labels, shares = [], [], []
+    cues = []
+    labels = []
+    shares = []
     for fold in folds.tolist():
         scored, (timing, threshold) = best_of(tried, budget, folds[folds != fold])
         commands += [command for command in scored.judged[timing][threshold] if command[1] == fold]

@@ -91,7 +91,8 @@ def of_switch(
 
 
 def of_cued(scores: ClassScores, in_one_block: list[str]) -> Verdict:
-    chance, counts = scores["balanced_chance"], [sum(row) for row in scores["confusion"] if sum(row)]
+    chance = scores["balanced_chance"]
+    counts = [sum(row) for row in scores["confusion"] if sum(row)]
     if in_one_block:
         return _without_estimate(chance, in_one_block)
     cues = len(counts) ** 2 / sum(1 / count for count in counts)  # as many even ones are as telling
