@@ -12,6 +12,8 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 import interface
@@ -20,7 +22,11 @@ import torch
 from torch import nn
 
 import eegedge
-from eegedge.data.simulate import simulated_recording
+from eegedge.data.brainvision_writer import BrainVisionWriter
+from eegedge.data.recording import Block
+from eegedge.data.simulate import simulated_on, simulated_recording
+from eegedge.studio.sources import SourceChoice
+from eegedge.studio.workbench import Workbench
 
 STUDY = """seeds = [0]
 [settings]
@@ -45,6 +51,15 @@ JSON_CALLS = (
     "check --source later.vhdr --model bundle",
     "preset long-blink --sfreq 250 --channels Fp1,Fp2 --out new-preset",
 )
+CAP = ("FC3", "FC4", "C3", "C4", "CP3", "CP4", "Cz", "FCz")
+# Runs on eight electrodes, which have the steps after the filter.
+PREPARED_RUNS = {
+    "filled": "train cap.npz --window 1s --reference average --epochs 20",
+    "aligned": "train cap.npz --window 1s --align --epochs 20",
+    "decoder": "train cap.npz --auto --window 2s",
+    "hands": f"preset hands --sfreq 250 --channels {','.join(CAP)}",
+    "tuned-hands": "train cap.npz --from hands",
+}
 
 
 def call(text):
@@ -107,6 +122,32 @@ def store_recurrent_network():
     call("export crnn --format c --out crnn-bundle")
 
 
+def store_prepared_runs():
+    """With `dead.vhdr`, in which C3 gives no signal for the second half."""
+    stream = simulated_on(CAP, {"left": "left", "right": "right"})
+    recording = replace(stream, blocks=islice(stream.blocks, 14)).load()
+    events = np.array([[event.sample, event.label] for event in recording.events])
+    np.savez("cap.npz", signal=recording.data.astype(np.float16), sfreq=250, channels=CAP, events=events)
+    signal = recording.data[:, :4000].copy()
+    signal[CAP.index("C3"), 2000:] = 0
+    with BrainVisionWriter(Path("dead.vhdr"), CAP, 250) as writer:
+        writer.write(Block(signal))
+    for name, command in PREPARED_RUNS.items():
+        call(f"{command} --out {name}")
+        call(f"export {name} --out {name}-bundle")
+    call("export aligned --format web --out aligned-bundle")  # with a model.bin that has every step
+    with contextlib.suppress(KeyboardInterrupt):
+        options = {"window": "1s", "align": True, "epochs": 4}
+        eegedge.train("cap.npz", out="unfinished-default", watcher=stop_after_two_epochs, **options)
+
+
+def store_studio_memory():
+    with contextlib.closing(Workbench(speed=1)) as bench:
+        bench.connect(SourceChoice("demo"))
+        bench.use(Path("switch"), Path("switch-bundle"))
+        bench.remember(sensitivity=1.5, keys={"left": "space"}, person="p01", unticked=["later.vhdr"])
+
+
 def store():
     recording = simulated_recording(16, seed=11)
     events = np.array([[event.sample, event.label] for event in recording.events])
@@ -125,6 +166,8 @@ def store():
     store_presets()
     store_pipeline()
     store_recurrent_network()
+    store_prepared_runs()
+    store_studio_memory()
     for settings in Path().glob("*/settings.json"):
         settings.write_text(settings.read_text().replace(str(Path.cwd()), "."))
     for plot in Path().rglob("*.png"):
@@ -142,6 +185,8 @@ def answers():
 
     shutil.copytree("unfinished", "resumed")
     call("train --resume --out resumed")
+    shutil.copytree("unfinished-default", "resumed-default")
+    call("train --resume --out resumed-default")
     return {
         "bundle": streamed("bundle"),
         "cued": streamed("bundle", "--trigger"),
@@ -151,6 +196,8 @@ def answers():
         "pipeline": streamed("pipeline-bundle"),
         "crnn": streamed("crnn", "--hop 500"),
         **{name: streamed(f"{name}-bundle", source=name) for name in ("long-blink", "flicker")},
+        **{name: streamed(f"{name}-bundle", source="dead") for name in PREPARED_RUNS},
+        "resumed-default": streamed("resumed-default", "--hop 500", source="dead"),
         **{name: streamed(name, "--hop 500") for name in ("bundle/model.int8.onnx", "resumed", "sweep/best")},
     }
 

@@ -83,6 +83,43 @@ def test_a_recurrent_network_s_c_program_builds_against_a_new_export(same_answer
     assert_old_example_passes("crnn-bundle", eegedge.export_bundle("crnn", "c", "new").path / "c")
 
 
+@pytest.fixture
+def with_prepared_runs(promised):
+    if "hands" not in promised["answers"]:
+        pytest.skip("this release had no reference, filling or alignment, no model.bin and no studio memory")
+
+
+@pytest.mark.parametrize("run", ["filled", "aligned", "decoder", "hands", "tuned-hands"])
+def test_runs_with_every_step_stream_and_export_again(cli, same_answers, with_prepared_runs, run):
+    assert cli("export", run, "--out", "new").status == 0
+    for model in (run, f"{run}-bundle", "new"):
+        same_answers(run, model, source="dead", tolerance=1e-3)
+
+
+def test_an_unfinished_run_of_the_default_network_ends_as_it_would_have(cli, same_answers, with_prepared_runs):
+    assert cli("train", "--resume", "--out", "unfinished-default").status == 0
+    same_answers("resumed-default", "unfinished-default", "--hop", 500, source="dead", tolerance=2e-3)
+
+
+@needs_programs("cc")
+def test_today_s_firmware_loads_a_stored_model_file(promised, with_prepared_runs):
+    engine = ROOT / "eegedge/runtime/engine"
+    sources = [HERE / "run_model_file.c", *engine.glob("ee_*.c")]
+    subprocess.run(["cc", "-I", engine, "-o", "firmware", *sources, "-lm"], check=True)
+    frames = eegedge.read_recording("dead.vhdr").data.T.astype(np.float32).tobytes()
+    printed = subprocess.check_output(["./firmware", "aligned-bundle/web/model.bin"], input=frames)
+    expected = [row[3] for row in promised["answers"]["aligned"]]
+    np.testing.assert_allclose(list(map(float, printed.split())), expected, atol=1e-3)
+
+
+def test_the_studio_remembers_what_it_stored(with_prepared_runs):
+    from eegedge.studio.memory import Memory
+
+    memory = Memory.read()
+    assert (memory.source["source"], memory.run, memory.sensitivity) == ("demo", "switch", 1.5)
+    assert (memory.keys, memory.person, memory.unticked) == ({"left": "space"}, "p01", ["later.vhdr"])
+
+
 def test_every_route_of_the_studio_takes_the_same_fields(promised, with_presets):
     now = interface.studio_routes()
     assert set(promised["routes"]) <= set(now)
