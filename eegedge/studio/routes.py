@@ -75,6 +75,7 @@ def _actions(bench: Workbench) -> dict[str, Callable[..., object]]:
         "sensitivity": set_sensitivity,
         "save": save,
         "keys": set_keys,
+        "listen-for-escape": bench.escape_key.listen,
         "act": lambda name: bench.switch.act(str(name)),
         "test": lambda on: bench.switch.start_test() if on else bench.switch.stop_test(),
         "export": lambda: exporting.start_export(bench),

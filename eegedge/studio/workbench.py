@@ -13,6 +13,7 @@ from eegedge.live.sources.simulated import SimulatedHeadset
 from eegedge.page.feed import Feed
 from eegedge.presets import KINDS
 from eegedge.runtime.model.model_files import read_card
+from eegedge.studio.escape_key import EscapeKey
 from eegedge.studio.jobs import Job
 from eegedge.studio.memory import Memory
 from eegedge.studio.source_reader import SourceReader, only_listen
@@ -45,6 +46,7 @@ class Workbench:
         self.feed.update(
             presets=presets, folder=str(Path.cwd()), memory=asdict(self.memory), switches=saved_switches()
         )
+        self.escape_key = EscapeKey(self.feed)
         self.lock = threading.RLock()
         """Held for each request that changes something."""
         self.choice = SourceChoice("")
@@ -206,3 +208,4 @@ class Workbench:
         if reader:
             reader.close()
         self.cancel()
+        self.escape_key.close()

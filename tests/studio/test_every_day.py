@@ -1,6 +1,5 @@
 """The second day, the second person, and what must never happen."""
 
-import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -33,24 +32,7 @@ def connect_file(tab, name):
     tab.click("#connect-go")
 
 
-@needs_programs("Xvfb")
-def test_no_key_of_the_switch_works_a_control_in_a_real_window(studio, start, monkeypatch):
-    pytest.importorskip("Xlib")
-    server = start(
-        "Xvfb",
-        "-displayfd",
-        1,
-        "-nolisten",
-        "tcp",
-        "-screen",
-        0,
-        "1100x900x24",
-        stdout=subprocess.PIPE,
-        text=True,
-    )
-    monkeypatch.setenv("DISPLAY", f":{server.stdout.readline().strip()}")
-    monkeypatch.setenv("XAUTHORITY", str(Path("authority").resolve()))
-    Path("authority").touch()
+def test_no_key_of_the_switch_works_a_control_in_a_real_window(studio, desktop):
     with studio("--source", "demo", "--speed", 4, in_a_window=True) as tab:
         tab.run('window.arrived = 0; const stop = Event.prototype.stopImmediatePropagation;'
             'Event.prototype.stopImmediatePropagation = function () '

@@ -17,7 +17,7 @@ log = logging.getLogger("eegedge")
 MAC_SERVICES = "/System/Library/Frameworks/ApplicationServices.framework/ApplicationServices"
 
 
-def _mac_allows_keys() -> bool:
+def mac_allows_keys() -> bool:
     try:
         is_trusted = ctypes.CDLL(MAC_SERVICES).AXIsProcessTrusted
     except (OSError, AttributeError):
@@ -45,7 +45,7 @@ class KeyOutput(Output):
                 "Under Wayland, the keys reach only programs that run in X11. If none arrive, log in with "
                 "X11."
             )
-        if sys.platform == "darwin" and not _mac_allows_keys():
+        if sys.platform == "darwin" and not mac_allows_keys():
             log.warning(
                 "macOS drops the keys until your terminal has the Accessibility permission. Give it in "
                 "System Settings, Privacy & Security, Accessibility, and start again."
