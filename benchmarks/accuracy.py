@@ -13,11 +13,11 @@ from common import POOLS, SEEDS, WORK, kept_run, pool, print_table
 
 from eegedge.storage import read_json, write_json
 from eegedge.studies.results import percent
-from eegedge.training.classical import classical_predictions
-from eegedge.training.optimisation import predict
-from eegedge.training.preparation import prepare
-from eegedge.training.settings import Settings
-from eegedge.training.splits import validation_split
+from eegedge.training.inputs.loading import load_data
+from eegedge.training.inputs.splits import validation_split
+from eegedge.training.network.classical import classical_predictions
+from eegedge.training.network.optimisation import predict
+from eegedge.training.options.settings import Settings
 
 OURS = {
     "streamnet": {},
@@ -28,7 +28,7 @@ BRAINDECODE_EPOCHS = {"braindecode-EEGNet": 60, "braindecode-ATCNet": 30}
 
 
 def split(name, seed):
-    data = prepare(pool(name), None, Settings())
+    data = load_data(pool(name), None, Settings())
     return *validation_split(data.training, Settings().validation, seed), data.test
 
 

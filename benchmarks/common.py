@@ -26,7 +26,7 @@ def pool(name):
 
 def kept_run(name, data, test=None, **options):
     """Trains once; later calls read the metrics of the same folder."""
-    from eegedge.training.run import resume
+    from eegedge.training.runs.run import resume
 
     folder = WORK / "runs" / name
     return resume(folder) if folder.exists() else eegedge.train(data, test, out=folder, **options)

@@ -8,10 +8,10 @@ from common import pool, print_table
 from torch import nn
 
 from eegedge.models import build_network
-from eegedge.training.batches import Batches
-from eegedge.training.optimisation import make_optimizer, train_epoch
-from eegedge.training.preparation import prepare
-from eegedge.training.settings import Settings
+from eegedge.training.inputs.loading import load_data
+from eegedge.training.network.batches import Batches
+from eegedge.training.network.optimisation import make_optimizer, train_epoch
+from eegedge.training.options.settings import Settings
 
 
 def our_epoch(trials, recipe):
@@ -47,7 +47,7 @@ def seconds(call):
 
 if __name__ == "__main__":
     settings, rows = Settings(model="eegnet", recipe="reference"), []
-    trials = prepare(pool("a"), None, settings).training
+    trials = load_data(pool("a"), None, settings).training
     epochs = [make(trials, settings.resolved_recipe()) for make in (plain_epoch, our_epoch)]
     for threads in (1, 2):
         torch.set_num_threads(threads)

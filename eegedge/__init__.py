@@ -4,11 +4,11 @@ import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from eegedge.earlier.aliases import OldPaths
+from eegedge.moved import OldPaths
 
 __version__ = "0.4.0"
 
-sys.meta_path.insert(0, OldPaths())
+sys.meta_path.append(OldPaths())  # last, so it is asked only for a module that does not exist
 
 if TYPE_CHECKING:
     from eegedge.data.readers import read_recording as read_recording
@@ -40,9 +40,9 @@ if TYPE_CHECKING:
     from eegedge.runtime.decisions.decision import Decision as Decision
     from eegedge.runtime.model.card import Card as Card
     from eegedge.runtime.model.runs import Run as Run
-    from eegedge.training.loop import Progress as Progress
-    from eegedge.training.run import resume as resume
-    from eegedge.training.run import train as train
+    from eegedge.training.network.loop import Progress as Progress
+    from eegedge.training.runs.run import resume as resume
+    from eegedge.training.runs.run import train as train
 
 # Loaded on first use, so that `import eegedge` costs nothing and streaming never imports torch.
 # docs/api.md is made from these, in this order.
@@ -52,10 +52,10 @@ _HOMES = {
     "Recording": "data.recording",
     "Event": "data.recording",
     "Trials": "data.trials",
-    "train": "training.run",
-    "resume": "training.run",
+    "train": "training.runs.run",
+    "resume": "training.runs.run",
     "Run": "runtime.model.runs",
-    "Progress": "training.loop",
+    "Progress": "training.network.loop",
     "Decoder": "decoder",
     "preset": "presets",
     "import_model": "importing.modules",
@@ -83,7 +83,14 @@ _HOMES = {
 __all__ = list(_HOMES)
 
 
-def __getattr__(name: str) -> Any:
+def _load(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'eegedge' has no attribute {name!r}")
     return getattr(import_module(f"eegedge.{_HOMES[name]}"), name)
+
+
+if not TYPE_CHECKING:  # a type checker would take any misspelt name for one of these
+    __getattr__ = _load
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,10 +1,11 @@
 """`Decoder`: the training code behind scikit-learn's interface. Nothing touches the disk until `save`."""
 
 import inspect
-from dataclasses import fields, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Never
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
@@ -20,45 +21,16 @@ from eegedge.data.readers.options import ReadOptions, UnitGuard
 from eegedge.data.trials import Trials, join_trials
 from eegedge.errors import UsageError
 from eegedge.evaluation.metrics import log_softmax
+from eegedge.keywords import Band, Names, Place
 from eegedge.runtime.backends.onnx import onnx_forward
 from eegedge.runtime.backends.torch import network_of, torch_forward
 from eegedge.runtime.model import model_files, runs
 from eegedge.runtime.model.card import Card
 from eegedge.runtime.model.onnx_file import OnnxFile
 from eegedge.text import label_text, names_in
-from eegedge.training.recipes import Recipe
-from eegedge.training.run import train_in_memory
-from eegedge.training.run_folder import Finished, StoredModel, write_finished
-from eegedge.training.settings import NETWORK_OPTIONS
+from eegedge.training.runs.run import train_in_memory
+from eegedge.training.runs.run_folder import Finished, StoredModel, write_finished
 
-OPTIONS = (
-    *(
-        "sfreq",
-        "channels",
-        "model",
-        "auto",
-        "align",
-        "band",
-        "notch",
-        "reference",
-        "unit",
-        "window",
-        "offset",
-    ),
-    *(
-        "resample",
-        "recipe",
-        "start_from",
-        "validation",
-        "select",
-        "seed",
-        "device",
-        "subject_weights",
-        "notes",
-    ),
-    *(entry.name for entry in fields(Recipe)),
-    *NETWORK_OPTIONS,
-)
 BATCH = 256  # windows that go through the network at a time
 
 
@@ -69,9 +41,17 @@ class WrongInput(UsageError, ValueError):
 class Decoder(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     """A scikit-learn classifier of `(trials, channels, samples)` arrays or MNE Epochs, in volts or µV.
 
-    It takes the options of `train`, `auto` and `align` among them. An array needs `sfreq`, and `channels`
-    names its rows. Of Epochs, `channels` picks some.
+    Its other parameters are the options of `train`, with `auto` and `align` among them.
 
+    Parameters
+    ----------
+    sfreq : float, optional
+        The sampling rate of an array, in Hz. Epochs state their own.
+    channels : list of str or str, optional
+        Names for the rows of an array. Of Epochs, it picks some.
+
+    Examples
+    --------
     >>> trials = eegedge.read_trials("trials.npz")
     >>> decoder = eegedge.Decoder(sfreq=250, epochs=2).fit(trials.data, trials.labels)
     >>> decoder.predict_proba(trials.data).shape
@@ -85,17 +65,122 @@ class Decoder(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     card_: Card
     """The fitted model's card."""
 
-    def __init__(self, sfreq: float | None = None, **options: Any) -> None:
-        if unknown := sorted(set(options) - set(OPTIONS)):
-            raise UsageError(f"unknown option {', '.join(unknown)}; see docs/api.md")
-        self.__dict__.update(dict.fromkeys(OPTIONS), sfreq=sfreq, **options)
+    def __init__(
+        self,
+        sfreq: float | None = None,
+        *,
+        channels: Names | None = None,
+        model: str | None = None,
+        auto: bool | None = None,
+        align: bool | None = None,
+        band: Band | None = None,
+        notch: float | None = None,
+        reference: str | None = None,
+        unit: str | None = None,
+        window: int | str | None = None,
+        offset: float | None = None,
+        resample: float | None = None,
+        start_from: Place | None = None,
+        validation: float | None = None,
+        select: str | None = None,
+        seed: int | None = None,
+        device: str | None = None,
+        subject_weights: Mapping[str, float] | None = None,
+        notes: str | None = None,
+        recipe: str | None = None,
+        epochs: int | None = None,
+        batch_size: int | None = None,
+        optimizer: str | None = None,
+        lr: float | None = None,
+        weight_decay: float | None = None,
+        momentum: float | None = None,
+        schedule: str | None = None,
+        warmup: float | None = None,
+        step_epochs: int | None = None,
+        init: str | None = None,
+        standardise: bool | None = None,
+        max_norm: bool | None = None,
+        activation: str | None = None,
+        elu_alpha: float | None = None,
+        dropout: float | None = None,
+        lstm_layers: int | None = None,
+        same_padding: bool | None = None,
+        fewest_steps: int | None = None,
+        crop: float | None = None,
+        shift: float | None = None,
+        mixup: float | None = None,
+        spectral_jitter: float | None = None,
+        even_batches: bool | None = None,
+        sign_flip: bool | None = None,
+        latest_day_weight: float | None = None,
+        select_by: str | None = None,
+        select_after: float | None = None,
+        freeze_statistics: bool | None = None,
+        calibrate: bool | None = None,
+        **unknown: Never,
+    ) -> None:
+        if unknown:
+            raise UsageError(f"unknown option {', '.join(sorted(unknown))}; see docs/api.md")
+        self.sfreq = sfreq
+        self.channels = channels
+        self.model = model
+        self.auto = auto
+        self.align = align
+        self.band = band
+        self.notch = notch
+        self.reference = reference
+        self.unit = unit
+        self.window = window
+        self.offset = offset
+        self.resample = resample
+        self.start_from = start_from
+        self.validation = validation
+        self.select = select
+        self.seed = seed
+        self.device = device
+        self.subject_weights = subject_weights
+        self.notes = notes
+        self.recipe = recipe
+        self.epochs = epochs
+        self.batch_size = batch_size
+        self.optimizer = optimizer
+        self.lr = lr
+        self.weight_decay = weight_decay
+        self.momentum = momentum
+        self.schedule = schedule
+        self.warmup = warmup
+        self.step_epochs = step_epochs
+        self.init = init
+        self.standardise = standardise
+        self.max_norm = max_norm
+        self.activation = activation
+        self.elu_alpha = elu_alpha
+        self.dropout = dropout
+        self.lstm_layers = lstm_layers
+        self.same_padding = same_padding
+        self.fewest_steps = fewest_steps
+        self.crop = crop
+        self.shift = shift
+        self.mixup = mixup
+        self.spectral_jitter = spectral_jitter
+        self.even_batches = even_batches
+        self.sign_flip = sign_flip
+        self.latest_day_weight = latest_day_weight
+        self.select_by = select_by
+        self.select_after = select_after
+        self.freeze_statistics = freeze_statistics
+        self.calibrate = calibrate
 
-    # scikit-learn reads the parameters from the signature.
-    __init__.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
-        [inspect.Parameter("self", inspect.Parameter.POSITIONAL_OR_KEYWORD)]
-        + [inspect.Parameter("sfreq", inspect.Parameter.POSITIONAL_OR_KEYWORD, default=None)]
-        + [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None) for name in OPTIONS[1:]]
-    )
+    @classmethod
+    def _get_param_names(cls) -> list[str]:
+        """A subclass that hands `**options` on to this class has all of its parameters too."""
+        names: set[str] = set()
+        for kind in cls.__mro__[: cls.__mro__.index(Decoder) + 1]:
+            parameters = list(inspect.signature(kind.__init__).parameters.values())[1:]  # type: ignore[misc]
+            names |= {one.name for one in parameters if one.kind not in (one.VAR_POSITIONAL, one.VAR_KEYWORD)}
+            if all(one.kind is not one.VAR_KEYWORD for one in parameters):
+                break
+        return sorted(names)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -106,7 +191,7 @@ class Decoder(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     def fit(self, X: Any, y: Any = None, groups: Any = None) -> "Decoder":
         """Epochs bring their own labels. `groups` says whose each trial is, as for `train`."""
-        options = self.get_params()
+        options = {name: getattr(self, name) for name in Decoder._get_param_names()}
         picks = names_in(options["channels"] or ())
         names_rows = not _are_epochs(X) and not any(name.lower().startswith("best:") for name in picks)
         trials = _trials_of(X, groups, options["sfreq"], picks if names_rows else (), options["unit"])

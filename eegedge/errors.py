@@ -20,6 +20,8 @@ EXTRA_OF_PACKAGE = {
 class EegEdgeError(ValueError):
     """Bad input, or a state that the user can mend. Its message names the cause and the remedy.
 
+    Examples
+    --------
     >>> try:
     ...     eegedge.StreamClassifier("absent")
     ... except eegedge.EegEdgeError as error:
@@ -31,6 +33,8 @@ class EegEdgeError(ValueError):
 class UsageError(EegEdgeError):
     """A wrong call. The command line exits with status 2.
 
+    Examples
+    --------
     >>> issubclass(eegedge.UsageError, eegedge.EegEdgeError)
     True
     """

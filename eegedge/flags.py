@@ -1,18 +1,19 @@
 """Each option is declared once, as a field of the dataclass that holds it.
 
-`flag` marks such a field. `with_options` gives a function one keyword for each, and the command line makes
-its flags and their help from the same declarations.
+`flag` marks such a field. The command line makes its flags and their help from these declarations, and
+`checks_keywords` does the same for a library function. keywords.py has their types.
 """
 
 import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, fields, is_dataclass
 from functools import wraps
-from typing import Annotated, Any, NamedTuple, TypeVar, get_args, get_origin
+from typing import Annotated, Any, NamedTuple, TypeVar, cast, get_args, get_origin
 
 from eegedge.errors import UsageError
 
 Built = TypeVar("Built")
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True)
@@ -111,6 +112,28 @@ def as_keyword(option: Option) -> inspect.Parameter | None:
     return inspect.Parameter(
         option.name, inspect.Parameter.KEYWORD_ONLY, default=option.default, annotation=option.annotation
     )
+
+
+def checks_keywords(options: Options) -> Callable[[Function], Function]:
+    """For a function that ends in `**options`: it takes only these, and its signature shows them."""
+
+    def decorate(function: Function) -> Function:
+        signature = inspect.signature(function)
+        plain = [one for one in signature.parameters.values() if one.kind is not one.VAR_KEYWORD]
+        declared = filter(None, map(as_keyword, options.by_name.values()))
+        signature = signature.replace(parameters=[*plain, *declared])
+
+        @wraps(function)
+        def checked(*args: Any, **keywords: Any) -> Any:
+            for name in keywords:
+                if name not in signature.parameters:
+                    raise TypeError(f"{function.__name__}() got an unexpected keyword argument {name!r}")
+            return function(*args, **keywords)
+
+        vars(checked).update(__signature__=signature, options=options.by_name)
+        return cast(Function, checked)
+
+    return decorate
 
 
 def with_options(

@@ -9,7 +9,7 @@ from pathlib import Path
 import eegedge
 from eegedge.flags import options_of
 from eegedge.importing.options import ImportOptions
-from eegedge.training.settings import TRAINING_OPTIONS
+from eegedge.training.options.settings import TRAINING_OPTIONS
 
 PAGE = Path(__file__).resolve().parents[1] / "docs/api.md"
 OPEN_OPTIONS = {"train": TRAINING_OPTIONS.by_name, "import_model": options_of(ImportOptions)}
@@ -49,20 +49,35 @@ def call_of(name, function):
     own = [
         parameter.replace(annotation=parameter.empty)
         for parameter in inspect.signature(function).parameters.values()
-        if parameter.name not in (*options, "self")
+        if parameter.name not in (*options, "self", "unknown")
     ]
     own += [inspect.Parameter("options", inspect.Parameter.VAR_KEYWORD)] * bool(options)
     return f"{name}{inspect.Signature(own)}"
 
 
+def sections_of(docstring):
+    """By its heading, the text of each section of a numpydoc docstring. The first has the heading ""."""
+    first, *parts = re.split(r"\n\n(\w+)\n-+\n", inspect.cleandoc(docstring))
+    return {"": first} | dict(zip(parts[::2], parts[1::2], strict=True))
+
+
+def entries_of(section):
+    """The name, the type and the text of each parameter or result."""
+    for head, text in re.findall(r"(?m)^(\S.*)\n((?:    .*\n?)+)", section):
+        name, _, kind = head.partition(" : ")
+        yield name, kind, " ".join(text.split())
+
+
 def as_markdown(docstring):
-    paragraphs = []
-    for paragraph in inspect.cleandoc(docstring).split("\n\n"):
-        if paragraph.startswith(">>>"):
-            paragraph = f"```pycon\n{paragraph}\n\n```"
-        elif re.match(r"\w+(, \w+)*: ", paragraph):
-            paragraph = re.sub(r"(?m)^(\w+(?:, \w+)*): ", r"- `\1`: ", paragraph)
-        paragraphs.append(paragraph)
+    sections = sections_of(docstring)
+    paragraphs = [sections[""]]
+    if "Parameters" in sections:
+        entries = entries_of(sections["Parameters"])
+        paragraphs.append(
+            "\n".join(f"- `{name}`{f' ({kind})' * bool(kind)}: {text}" for name, kind, text in entries)
+        )
+    paragraphs += [f"Returns `{name}`. {text}" for name, _, text in entries_of(sections.get("Returns", ""))]
+    paragraphs.append(f"```pycon\n{sections['Examples']}\n\n```")
     return "\n\n".join(paragraphs)
 
 

@@ -18,8 +18,8 @@ from torch.nn import functional
 import eegedge
 from eegedge.data.channels import match_channels
 from eegedge.runtime.detectors import hands
-from eegedge.signal.filling import usual_covariance
-from eegedge.signal.preprocessing import Preprocessor
+from eegedge.signal.chain.covariance import usual_covariance
+from eegedge.signal.chain.preprocessing import Preprocessor
 
 MONTAGES = (
     "FC3 FCz FC4 C5 C3 C1 Cz C2 C4 C6 CP3 CPz CP4 P3 Pz P4",  # F3, Fz and F4 add nothing to these

@@ -80,7 +80,7 @@ def untrained_run(folder, name, channels=2, window=750, classes=2, card=None, sf
     import torch
 
     from eegedge.models import build_network
-    from eegedge.training.experiment import as_arrays, identified
+    from eegedge.training.network.experiment import as_arrays, identified
 
     torch.manual_seed(0)
     network = build_network(name, channels, window, classes, sfreq, **options)

@@ -22,9 +22,10 @@ def test_the_page_s_examples_run():
 @pytest.mark.parametrize("name", eegedge.__all__)
 def test_each_name_has_an_example_and_explains_its_arguments(name):
     value = getattr(eegedge, name)
-    explanation, _, example = value.__doc__.partition(">>>")
-    assert example
+    sections = make_api_page.sections_of(value.__doc__)
+    assert sections["Examples"].startswith(">>>")
     if inspect.isfunction(value):
-        known = {*re.findall(r"\w+", explanation), *make_api_page.options_for(name)}
-        known |= {"watcher", "on_step", "progress"} if name == "resume" else set()
+        named = [names for names, _, _ in make_api_page.entries_of(sections["Parameters"])]
+        known = {*re.findall(r"\w+", " ".join(named)), *make_api_page.options_for(name)}
         assert set(inspect.signature(value).parameters) <= known
+        assert list(make_api_page.entries_of(sections["Returns"]))

@@ -9,7 +9,7 @@ from helpers import SHARED, needs_programs, needs_shared
 from scipy.signal import lfilter
 
 import eegedge
-from eegedge.training.auto.scoring import verdict
+from eegedge.training.search.scoring import verdict
 
 
 def engine_commands(run, signal, **options):

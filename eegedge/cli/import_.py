@@ -10,6 +10,7 @@ from eegedge.cli.train_report import say_switch
 from eegedge.errors import UsageError, require
 from eegedge.flags import Options
 from eegedge.importing.options import ImportOptions
+from eegedge.moved import names_that_left
 from eegedge.text import numbers_in
 
 COMMON = (
@@ -88,3 +89,6 @@ def _arguments(text: str | None) -> dict[str, Any]:
         return dict(json.loads(text or "{}").items())
     except (ValueError, AttributeError):
         raise UsageError(f"""--arguments takes a JSON object like '{{"F1": 4}}', not {text!r}""") from None
+
+
+__getattr__ = names_that_left(__name__)

@@ -9,6 +9,7 @@ from typer import Option
 from eegedge import flags
 from eegedge.cli.printing import note
 from eegedge.errors import UsageError, missing_extra
+from eegedge.moved import names_that_left
 
 SOURCES = "lsl[:NAME], brainflow:BOARD, serial:PORT, osc:PORT, - or demo"
 
@@ -55,3 +56,6 @@ def plot_path(plot: Path | None, as_json: bool, default_name: str) -> Path | Non
         note(f"No plot: {missing_extra('matplotlib')}")
         return None
     return unused_path(Path(default_name))
+
+
+__getattr__ = names_that_left(__name__)

@@ -7,6 +7,7 @@ from typing import Any
 
 from eegedge.cli.tables import print_table as print_table
 from eegedge.evaluation.wording import describe_rules as describe_rules
+from eegedge.moved import names_that_left
 from eegedge.text import printable
 
 FEWEST_TELLING_TRIALS = 20
@@ -77,3 +78,6 @@ def warn_if_at_chance(scores: dict[str, Any]) -> None:
         )
     else:
         note("Warning: this is no better than chance. Check the labels, channels and offset, or record more.")
+
+
+__getattr__ = names_that_left(__name__)

@@ -8,7 +8,7 @@ from eegedge.data.readers.options import ReadOptions
 from eegedge.errors import EegEdgeError, UsageError, require
 from eegedge.flags import Options
 from eegedge.progress import progress_bar
-from eegedge.training.settings import Settings
+from eegedge.training.options.settings import Settings
 
 COMMON = ("--test", "--out", "--epochs", "--seeds", "--set", "--show")
 READING = ("sfreq", "channels", "events", "label_column", "encoding")

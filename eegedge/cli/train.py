@@ -8,7 +8,8 @@ from eegedge.cli import options as shared
 from eegedge.cli.printing import note, print_json
 from eegedge.cli.train_report import report
 from eegedge.errors import EegEdgeError, require
-from eegedge.training.settings import TRAINING_OPTIONS
+from eegedge.moved import names_that_left
+from eegedge.training.options.settings import TRAINING_OPTIONS
 
 COMMON = (
     "--auto",
@@ -46,7 +47,7 @@ def command(
     eegedge train session.edf --events T1=left,T2=right --auto
     """
     _load_torch()
-    from eegedge.training import run as library
+    from eegedge.training.runs import run as library
 
     try:
         if resume:
@@ -69,3 +70,6 @@ def _load_torch() -> None:
         require("torch")
     finally:
         meanwhile.cancel()
+
+
+__getattr__ = names_that_left(__name__)

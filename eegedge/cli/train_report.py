@@ -61,6 +61,8 @@ def _say_search(metrics: dict[str, Any]) -> None:
     chosen = next(row for row in metrics["candidates"] if row["chosen"])
     band = "{:g} to {:g} Hz".format(*chosen["band"]) if chosen["band"] else "the signal as it is"
     say(f"Tried {len(metrics['candidates'])} candidates in {metrics['seconds']:.0f} s.")
+    if left_out := metrics.get("left_out"):
+        say(f"Not tried: {'; '.join(f'{name} ({reason})' for name, reason in left_out.items())}.")
     say(f"Chose {chosen['signal']}: {chosen['model']} on {band}, over {chosen['window_seconds']:.1f} s.")
     say()
     if "verdict" in metrics:  # a run of an earlier release has none

@@ -13,8 +13,8 @@ from eegedge.data.event_names import parse_events as parse_events
 from eegedge.data.recording import Event, Recording
 from eegedge.data.trials import Trials, natural_order, tell_mapping, time_line_origin
 from eegedge.errors import EegEdgeError, Unusable
+from eegedge.signal.chain.preprocessing import Preprocessing, Preprocessor
 from eegedge.signal.filters import Sections
-from eegedge.signal.preprocessing import Preprocessing, Preprocessor
 from eegedge.text import listing
 
 log = logging.getLogger("eegedge")

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -23,11 +23,20 @@ from eegedge.data.readers.options import ReadOptions
 from eegedge.data.recording import Recording, SignalStream
 from eegedge.data.trials import Trials, join_trials, tell_mapping
 from eegedge.errors import EegEdgeError, Spoiled, Unusable, UsageError
-from eegedge.signal.preprocessing import preprocess_trials
+from eegedge.signal.chain.preprocessing import preprocess_trials
 
 log = logging.getLogger("eegedge")
 
 Read = TypeVar("Read")
+
+
+class Source(NamedTuple):
+    """A file or an object that has been read whole, in a model's channels and rate. It is not filtered."""
+
+    origin: Any
+    name: str
+    signal: Recording | Trials
+    mark: str | None
 
 
 def as_list(sources: Any) -> list[Any]:
@@ -50,6 +59,8 @@ def evaluation_sources(sources: Any, options: ReadOptions | None = None) -> list
 
 
 def source_name(source: Any, number: int = 1) -> str:
+    if isinstance(source, Source):
+        return source.name
     return stem_of(Path(source)) if isinstance(source, str | PathLike) else f"source {number}"
 
 
@@ -65,9 +76,8 @@ def usable(sources: Sequence[Any], read: Callable[[Any, str], Read]) -> Iterator
         except EegEdgeError as error:
             named = error if name in str(error) else type(error)(f"{name}: {error}")
             failures.append(named)
-            may_skip = isinstance(error, Spoiled) or (
-                isinstance(error, Unusable) and isinstance(source, Found)
-            )
+            is_found = isinstance(source.origin if isinstance(source, Source) else source, Found)
+            may_skip = isinstance(error, Spoiled) or (isinstance(error, Unusable) and is_found)
             if not may_skip or len(failures) == len(sources):
                 raise named from error
             log.warning("Skipping %s.", named)
@@ -110,11 +120,7 @@ def fitted_to(
 
 def window_start(length: int, spec: InputSpec, cue_offset: float | None = None) -> int:
     """Trials as long as the window are already cut. Longer ones begin at the cue or `cue_offset`."""
-    return (
-        0
-        if length == spec.window
-        else spec.offset - round((cue_offset or 0) * spec.sfreq) * (not spec.legacy)
-    )
+    return 0 if length == spec.window else spec.offset - round((cue_offset or 0) * spec.sfreq)
 
 
 def _check_length(trials: Trials, spec: InputSpec, source_rate: float) -> None:
@@ -169,7 +175,6 @@ def trials_of(
             classes=spec.classes,
             subject=subject,
             session=name,
-            whole_blocks=not spec.legacy,
             all_rest=all_rest,
         )
         return trials, margin
@@ -199,6 +204,37 @@ def person_in(trials: Trials, source: Any, name: str, sources: int) -> Trials:
     return trials
 
 
+def read_source(
+    origin: Any,
+    name: str,
+    spec: InputSpec,
+    options: ReadOptions,
+    picks: Sequence[str] | None,
+    screen: Callable[[Any, str], Any] = lambda loaded, name: loaded,
+) -> Source:
+    """screen: sees the whole signal with its name, and gives what is to be used of it."""
+    opened, mark = with_mark(open_for(origin, spec, options, picks))
+    warn_if_trained_on(name, mark, spec.trained_on)
+    signal = opened if isinstance(opened, Trials) else opened.load()
+    return Source(origin, name, screen(signal, name), mark)
+
+
+def cut_source(
+    source: Source, spec: InputSpec, sources: int, margin: int = 0, pick: bool = False, all_rest: bool = False
+) -> tuple[Trials, int]:
+    """As `trials_of`, with whose they are. `sources` is the number of those that it is one of."""
+    trials, start = trials_of(source.signal, spec, source.name, margin, pick, all_rest)
+    trials = person_in(trials, source.origin, source.name, sources)
+    return replace(trials, marks=(source.mark,) if source.mark else (), sources=(source.name,)), start
+
+
+def joined_at_window(parts: Sequence[tuple[Trials, int]]) -> tuple[Trials, int]:
+    """Each part comes with its window's start. The result has the margins that all of them have."""
+    before = min(start for _, start in parts)
+    length = before + min(trials.data.shape[2] - start for trials, start in parts)
+    return join_trials([trials.cropped(start - before, length) for trials, start in parts]), before
+
+
 def load_trials(
     sources: Sequence[Any],
     spec: InputSpec,
@@ -214,21 +250,8 @@ def load_trials(
     screen: sees each whole source with its name, before the filter, and gives what is to be used of it.
     """
 
-    def read(source: Any, name: str) -> tuple[Trials, int]:
-        opened, mark = with_mark(open_for(source, spec, options or ReadOptions(), picks))
-        warn_if_trained_on(name, mark, spec.trained_on)
-        trials, start = trials_of(
-            screen(opened if isinstance(opened, Trials) else opened.load(), name),
-            spec,
-            name,
-            margin,
-            pick,
-            all_rest,
-        )
-        trials = trials if spec.legacy else person_in(trials, source, name, len(sources))
-        return replace(trials, marks=(mark,) if mark else (), sources=(name,)), start
+    def read(origin: Any, name: str) -> tuple[Trials, int]:
+        source = read_source(origin, name, spec, options or ReadOptions(), picks, screen)
+        return cut_source(source, spec, len(sources), margin, pick, all_rest)
 
-    parts = list(usable(sources, read))
-    before = min(start for _, start in parts)
-    length = before + min(trials.data.shape[2] - start for trials, start in parts)
-    return join_trials([trials.cropped(start - before, length) for trials, start in parts]), before
+    return joined_at_window(list(usable(sources, read)))

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from eegedge.signal.chain.preprocessing import Preprocessing
 from eegedge.signal.filters import Sections
-from eegedge.signal.preprocessing import Preprocessing
 
 
 @dataclass(frozen=True)
@@ -22,13 +22,19 @@ class InputSpec:
     """Empty while they are still to be found in the data."""
     trained_on: tuple[str, ...] = ()
     legacy: bool = False
-    """Cut and group trials as the first release did, so that what it left unfinished can go on."""
+    """Not read. It keeps its place for programs of 0.2 and 0.3."""
     baseline: int = 0
     steps: Preprocessing = field(default_factory=Preprocessing)
-    """Those beside the filter's sections."""
+    """The chain. Its filter's sections are those of `sections`."""
     data_band: tuple[float, float] | None = None
     """What the training data had been filtered to, in Hz."""
+    band: tuple[float, ...] | None = None
+    notch: float | None = None
+    """Both say in Hz what the filter does."""
+
+    def with_preprocessing(self, steps: Preprocessing) -> "InputSpec":
+        return replace(self, sections=steps.filter.sections, steps=steps)
 
     @property
     def preprocessing(self) -> Preprocessing:
-        return replace(self.steps, sections=self.sections)
+        return self.steps.with_sections(self.sections)

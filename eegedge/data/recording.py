@@ -18,6 +18,8 @@ BLOCK_SAMPLES = 4096
 class Event(NamedTuple):
     """Something that happened during a recording, such as a cue.
 
+    Examples
+    --------
     >>> eegedge.read_recording("recording.npz").events[0].sample
     500
     """
@@ -89,6 +91,8 @@ class SignalStream:
 class Recording:
     """Continuous EEG, whole in memory. It can be given wherever a file is taken.
 
+    Examples
+    --------
     >>> eegedge.Recording(np.zeros((2, 500)), sfreq=250, channels=("C3", "C4")).duration
     2.0
     """

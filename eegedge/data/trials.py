@@ -19,6 +19,8 @@ log = logging.getLogger("eegedge")
 class Trials:
     """Trials of equal length. They can be given wherever a trial file is taken.
 
+    Examples
+    --------
     >>> trials = eegedge.Trials.of(np.zeros((4, 2, 500)), [0, 1, 0, 1], 250, ["C3", "C4"], ["left", "right"])
     >>> len(trials.take(trials.labels == 0))
     2

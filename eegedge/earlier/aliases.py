@@ -4,44 +4,42 @@ import sys
 from collections.abc import Callable
 from functools import wraps
 from importlib import import_module
-from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from importlib.machinery import ModuleSpec
+from operator import attrgetter
 from types import FunctionType, ModuleType
 from typing import Any, ParamSpec, TypeVar
 
 from eegedge.earlier.names import MOVED, RENAMED
+from eegedge.moved import OldPaths as OldPaths
+from eegedge.moved import at
+from eegedge.moved import names_that_left as names_that_left
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 HAVE_LOST_NAMES = {key.partition(":")[0] for key in MOVED if ":" in key}
 
+workbench_rig = property(attrgetter("reader"))
+workbench_trial = property(attrgetter("switch"))
+settings_screen = property(lambda settings: not (settings.legacy or settings.unscreened))
 
-def _renamed_in(module: str) -> dict[str, str]:
-    tables = (table for scope, table in RENAMED.items() if f"{module}.".startswith(f"{scope}."))
+
+def _renamed_in(path: str) -> dict[str, str]:
+    tables = (table for scope, table in RENAMED.items() if f"{path}.".startswith(f"{scope}."))
     return {old: new for table in tables for old, new in table.items()}
 
 
-def _at(place: str) -> Any:
-    module, _, name = place.partition(":")
-    return getattr(import_module(f"eegedge.{module}"), name)
-
-
-def names_that_left(module: str) -> Callable[[str], Any]:
-    """A `__getattr__` for a module that has lost or renamed some names."""
+def name_that_left(module: str, name: str) -> Any:
     path = module.removeprefix("eegedge.")
-
-    def find(name: str) -> Any:
-        if place := MOVED.get(f"{path}:{name}"):
-            return _at(place)
-        present = vars(sys.modules[module])
-        if (new := _renamed_in(path).get(name)) in present:
-            return present[new]
-        for home in f"{MOVED.get(path, '')} {MOVED.get(f'{path}:*', '')}".split():
-            if not name.startswith("_") and hasattr(import_module(f"eegedge.{home}"), name):
-                return _at(f"{home}:{name}")
-        raise AttributeError(f"module {module!r} has no attribute {name!r}")
-
-    return find
+    if place := MOVED.get(f"{path}:{name}"):
+        return at(place)
+    present = vars(sys.modules[module])
+    if (new := _renamed_in(path).get(name)) in present:
+        return present[new]
+    for home in f"{MOVED.get(path, '')} {MOVED.get(f'{path}:*', '')}".split():
+        if hasattr(import_module(f"eegedge.{home}"), name):
+            return at(f"{home}:{name}")
+    raise AttributeError(f"module {module!r} has no attribute {name!r}")
 
 
 def renamed_argument(
@@ -62,84 +60,61 @@ def renamed_argument(
     return decorate
 
 
-def _keep_arguments(owner: Any, renamed: dict[str, str]) -> None:
-    """Of the functions of a module, or the methods of a class."""
-    for name, member in list(vars(owner).items()):
-        function = member.__func__ if isinstance(member, classmethod) else member
-        is_own = isinstance(owner, type) or getattr(function, "__module__", None) == owner.__name__
-        if isinstance(function, FunctionType) and is_own and (name[0] != "_" or name == "__init__"):
-            code = function.__code__
-            arguments = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
-            for old, new in renamed.items():
-                if new in arguments and old not in arguments:
-                    function = renamed_argument(old, new)(function)
-                    setattr(
-                        owner, name, classmethod(function) if isinstance(member, classmethod) else function
-                    )
+def _with_earlier_arguments(function: Any, renamed: dict[str, str]) -> Any:
+    code = function.__code__
+    arguments = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+    for old, new in renamed.items():
+        if new in arguments and old not in arguments:
+            function = renamed_argument(old, new)(function)
+    return function
 
 
-def _keep_members(kind: type, renamed: dict[str, str]) -> None:
+def _add_earlier_members(kind: type, renamed: dict[str, str]) -> None:
+    """The class itself gets them, as today's code hands its instances to the earlier program."""
+
     def alias(new: str) -> property:
         return property(lambda self: getattr(self, new), lambda self, value: setattr(self, new, value))
 
+    for name, member in list(vars(kind).items()):
+        if isinstance(member, classmethod):
+            setattr(kind, name, classmethod(_with_earlier_arguments(member.__func__, renamed)))
+        elif isinstance(member, FunctionType) and (name[0] != "_" or name == "__init__"):
+            setattr(kind, name, _with_earlier_arguments(member, renamed))
     for old, new in renamed.items():
         if old not in vars(kind) and (new in vars(kind) or new in vars(kind).get("__annotations__", ())):
             member = vars(kind).get(new)
             setattr(kind, old, member if isinstance(member, FunctionType) else alias(new))
 
 
-class _MovedMember:
-    """Stands in a class for a method or property that is now elsewhere, until it is first used."""
-
-    def __init__(self, place: str) -> None:
-        self._place = place
-
-    def __get__(self, instance: Any, owner: type) -> Any:
-        return _at(self._place).__get__(instance, owner)
+def _as_it_was(value: Any, renamed: dict[str, str]) -> Any:
+    if not getattr(value, "__module__", "").startswith("eegedge."):
+        return value
+    if isinstance(value, type) and value.__module__.startswith(("eegedge.training.search", "eegedge.studio")):
+        _add_earlier_members(value, renamed)
+    return _with_earlier_arguments(value, renamed) if isinstance(value, FunctionType) else value
 
 
-class _KeepingLoader(SourceFileLoader):
-    """Loads a present module, and then gives it its earlier names."""
-
-    def exec_module(self, module: ModuleType) -> None:
-        super().exec_module(module)
-        path = module.__name__.removeprefix("eegedge.")
-        vars(module)["__getattr__"] = names_that_left(module.__name__)
-        renamed = _renamed_in(path)
-        _keep_arguments(module, renamed)
-        for kind in list(vars(module).values()):
-            if isinstance(kind, type) and kind.__module__ == module.__name__:
-                _keep_arguments(kind, renamed)
-                _keep_members(kind, renamed)
-        for key, place in MOVED.items():
-            owner, _, member = key.removeprefix(f"{path}:").partition(".")
-            if key.startswith(f"{path}:") and member:
-                setattr(getattr(module, owner), member, _MovedMember(place))
-
-
-class OldPaths:
-    """An import finder for the tables' modules, and the loader of those that no longer exist."""
-
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        package, _, own = name.partition(".")
-        if package != "eegedge":
-            return None
-        if own in MOVED:
-            return ModuleSpec(name, self)  # type: ignore[arg-type]
-        spec = PathFinder.find_spec(name, path) if own in HAVE_LOST_NAMES or _renamed_in(own) else None
-        if spec and spec.origin and isinstance(spec.loader, SourceFileLoader):
-            spec.loader = _KeepingLoader(name, spec.origin)
-        return spec
-
+class _OldModuleLoader:
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        old = module.__name__.removeprefix("eegedge.")
-        homes = [import_module(f"eegedge.{home}") for home in MOVED[old].split()]
-        if len(homes) == 1 and old not in HAVE_LOST_NAMES:
+        path = module.__name__.removeprefix("eegedge.")
+        homes = [import_module(f"eegedge.{home}") for home in MOVED[path].split()]
+        renamed = _renamed_in(path)
+        if len(homes) == 1 and path not in HAVE_LOST_NAMES and not renamed:
             sys.modules[module.__name__] = homes[0]
             return
         for home in reversed(homes):
-            vars(module).update({name: value for name, value in vars(home).items() if name[:2] != "__"})
+            for name, value in vars(home).items():
+                if name[:2] != "__" and f"{path}:{name}" not in MOVED:
+                    setattr(module, name, _as_it_was(value, renamed) if renamed else value)
         vars(module)["__getattr__"] = names_that_left(module.__name__)
+
+
+def spec_for(module: str) -> ModuleSpec | None:
+    path = module.removeprefix("eegedge.")
+    if path not in MOVED:
+        return None
+    is_package = any(other.startswith(f"{path}.") for other in MOVED)
+    return ModuleSpec(module, _OldModuleLoader(), is_package=is_package)  # type: ignore[arg-type]

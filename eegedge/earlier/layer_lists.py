@@ -10,6 +10,7 @@ from eegedge.errors import EegEdgeError
 from eegedge.export.building.folding import as_node
 from eegedge.runtime.backends.native import SLACK_COLUMNS, engine_of
 from eegedge.runtime.backends.windowed import Forward
+from eegedge.runtime.engine import stage_layout
 from eegedge.runtime.engine.plan import Stage, plan_nodes
 from eegedge.runtime.graph.layers import Activation, Conv, Dense, Layer, Pool
 from eegedge.runtime.graph.limits import NotCovered
@@ -159,3 +160,16 @@ def _append_layer(
             layers.append(Activation("log", previous.parameter))
         case "Unsqueeze" if layers or constants[0].tolist() != [2]:
             raise NotCovered("it reshapes between layers")
+
+
+def _stage_numbers(stage: Stage) -> tuple[float, ...]:
+    members = stage_layout.NUMBERS
+    return tuple(number for member in members for number in stage_layout.numbers_of(member.value_in(stage)))
+
+
+def stage_settings(stage: Stage) -> tuple[float, ...]:
+    return _stage_numbers(stage)[:12]
+
+
+def stage_wiring(stage: Stage) -> tuple[float, ...]:
+    return _stage_numbers(stage)[12:18]

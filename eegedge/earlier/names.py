@@ -2,6 +2,7 @@
 
 # From `module` to its present modules, or from `module:name` to `module:name`.
 # `module:*` names the module that holds the rest of its earlier names.
+# A present module that is listed here ends with `__getattr__ = names_that_left(__name__)`.
 MOVED = {
     "cli.printing:progress_bar": "progress:progress_bar",
     "cli.settings": "earlier.command_options",
@@ -10,11 +11,9 @@ MOVED = {
     "cli.train:*": "earlier.command_options",
     "cli.import_:*": "earlier.command_options",
     "signal.filters:*": "earlier.scaling_section",
-    "signal.filters:CausalFilter.__new__": "earlier.scaling_section:new_filter",
-    "runtime.model.card:Card.conditioning": "earlier.scaling_section:conditioning",
+    "presets.base:*": "earlier.preset_inputs",
     "importing.runs:begin_run": "earlier.run_writers:begin_run",
     "importing.runs:end_run": "earlier.run_writers:end_run",
-    "training.run_folder:write_model": "earlier.run_writers:write_model",
     "runtime.model.onnx_file:NotCovered": "runtime.graph.limits:NotCovered",
     "aliases": "earlier.aliases earlier.names",
     "data.readers.arrays": "data.readers.formats.arrays",
@@ -87,7 +86,7 @@ MOVED = {
     "runtime.interpreter:Interpreter": "runtime.decisions.pipeline:DecisionPipeline",
     "runtime.layer_lists": "earlier.layer_lists",
     "runtime.layers": "runtime.graph.layers",
-    "runtime.model.onnx_file:OnnxFile.layers": "earlier.layer_lists:layers",
+    "runtime.engine.plan:ENGINE_FUNCTIONS": "runtime.engine.stage_layout:ENGINE_FUNCTIONS",
     "runtime.model_files": "runtime.model.model_files",
     "runtime.native": "runtime.backends.native",
     "runtime.native:limits_table": "runtime.engine.packing:limits_table",
@@ -101,30 +100,50 @@ MOVED = {
     "runtime.windowed": "runtime.backends.windowed",
     "signal.gaps:CounterGaps": "signal.counters:CounterGaps",
     "studio.rig": "studio.source_reader",
-    "training.auto.band_power": "training.auto.learners.band_power",
-    "training.auto.calibration": "training.auto.scoring.calibration",
-    "training.auto.candidates": "training.auto.learners.candidates",
-    "training.auto.cued_search": "training.auto.scoring.decoders",
-    "training.auto.detected": "training.auto.learners.detectors",
-    "training.auto.examples": "training.auto.dataset.windows training.auto.scoring.out_of_fold",
-    "training.auto.flicker": "training.auto.learners.flicker",
-    "training.auto.frequencies": "training.auto.dataset.frequencies",
-    "training.auto.gestures": "training.auto.learners.gestures",
-    "training.auto.learner": "training.auto.learners.base",
+    "training.auto.band_power": "training.search.learners.band_power",
+    "training.auto.calibration": "training.search.scoring.calibration",
+    "training.auto.candidates": "training.search.learners.candidates",
+    "training.auto.cued_search": "training.search.scoring.decoders",
+    "training.auto.detected": "training.search.learners.detectors",
+    "training.auto.examples": "training.search.dataset.windows training.search.scoring.out_of_fold",
+    "training.auto.flicker": "training.search.learners.flicker",
+    "training.auto.frequencies": "training.search.dataset.frequencies",
+    "training.auto.gestures": "training.search.learners.gestures",
+    "training.auto.learner": "training.search.learners.base",
     "training.auto.material": (
-        "training.auto.dataset.timeline "
-        "training.auto.dataset.cues "
-        "training.auto.dataset.folds "
-        "training.auto.dataset.loading"
+        "training.search.dataset.timeline "
+        "training.search.dataset.cues "
+        "training.search.dataset.folds "
+        "training.search.dataset.loading "
+        "earlier.search_data"
     ),
-    "training.auto.networks": "training.auto.learners.networks",
-    "training.auto.order": "training.auto.dataset.order",
-    "training.auto.replay": "training.auto.scoring.replay",
-    "training.auto.search:quality_limits": "training.auto.scoring.calibration:quality_limits",
-    "training.auto.spectrum": "training.auto.dataset.spectrum",
-    "training.auto.switch_search": "training.auto.scoring.switches",
-    "training.auto.verdict": "training.auto.scoring.verdict",
-    "training.auto.waveform": "training.auto.learners.waveform",
+    "training.auto.networks": "training.search.learners.networks",
+    "training.auto.order": "training.search.dataset.order",
+    "training.auto.replay": "training.search.scoring.replay",
+    "training.auto.search:quality_limits": "training.search.scoring.calibration:quality_limits",
+    "training.auto.spectrum": "training.search.dataset.spectrum",
+    "training.auto.switch_search": "training.search.scoring.switches",
+    "training.auto.verdict": "training.search.scoring.verdict",
+    "training.auto.waveform": "training.search.learners.waveform",
+    "training.batches": "training.network.batches",
+    "training.channel_choice": "training.inputs.channel_choice",
+    "training.classical": "training.network.classical",
+    "training.history": "training.inputs.history",
+    "training.input_choice": "training.inputs.input_choice",
+    "training.loop": "training.network.loop",
+    "training.optimisation": "training.network.optimisation",
+    "training.plots": "training.runs.plots",
+    "training.recipes": "training.options.recipes",
+    "training.screening": "training.inputs.screening",
+    "training.settings": "training.options.settings",
+    "training.splits": "training.inputs.splits",
+    "training.auto": "",
+    "training.auto.run": "earlier.search_data",
+    "training.auto.search": "training.search.choosing",
+    "training.experiment": "training.network.experiment training.network.cross_validation",
+    "training.preparation": "earlier.preparation",
+    "training.run": "training.runs.run",
+    "training.run_folder": "training.runs.run_folder earlier.run_writers",
     "training.evaluate": "evaluation.offline",
     "training.executors": "studies.executors",
     "training.importer": "importing.checkpoint",
@@ -138,10 +157,11 @@ MOVED = {
     "training.sweep_results": "studies.results",
 }
 
-# By package or module: earlier and present names of its classes, functions, members and arguments.
+# By earlier package or module: earlier and present names of its classes and functions. For a path in
+# MOVED, also those of members and arguments.
 RENAMED = {
     "training.auto": {
-        "Material": "TrainingData",
+        "Material": "Timeline",
         "material": "dataset",
         "taken": "model_input",
         "Input": "ModelInput",
@@ -154,7 +174,7 @@ RENAMED = {
         "try_cued": "score_decoder",
         "try_switch": "score_switch",
         "Gathered": "SearchData",
-        "gather": "load_training_data",
+        "gather": "load_timeline",
         "gather_for_auto": "load_for_search",
         "Detected": "FittedDetector",
         "Trained": "NetworkLearner",
@@ -168,18 +188,13 @@ RENAMED = {
     },
     "importing": {
         "Statement": "ImportOptions",
-        "statement": "stated",
         "Fit": "Calibration",
         "Expectation": "FittedSignal",
         "expectation_of": "fitted_signal_of",
     },
     "studio": {
         "Trial": "LiveSwitch",
-        "trial": "switch",
         "Rig": "SourceReader",
-        "rig": "reader",
         "Choice": "SourceChoice",
     },
-    "presets.base": {"taken": "model_input"},
-    "live.session": {"interpreter": "pipeline"},
 }

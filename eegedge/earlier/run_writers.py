@@ -9,7 +9,7 @@ from eegedge.runtime.model import runs
 from eegedge.runtime.model.card import Card
 from eegedge.runtime.model.model_files import RUN_METRICS, RUN_WINDOWS
 from eegedge.storage import write_arrays
-from eegedge.training import run_folder
+from eegedge.training.runs import run_folder
 
 
 def begin_run(fit: Any, origin: str, statement: Any) -> Path:
@@ -34,3 +34,6 @@ def end_run(folder: Path, card: Card, more: dict[str, Any]) -> run_folder.Run:
 
 def write_model(folder: Path, card: Card, network: Any, windows: np.ndarray) -> None:
     runs.write_model(folder, *run_folder.stored_form(card, network, windows))
+
+
+EARLIER_PREPARATIONS: dict[int | None, dict[str, Any]] = {None: {"legacy": True}, 2: {"unscreened": True}}

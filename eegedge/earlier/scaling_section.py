@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from eegedge.runtime.model.card import Card
+from eegedge.signal.chain.preprocessing import Preprocessing, Preprocessor, preprocess_trials
+from eegedge.signal.chain.running_scaling import RunningScaling
 from eegedge.signal.filters import Sections
-from eegedge.signal.preprocessing import Preprocessing, Preprocessor, preprocess_trials
 
 
 def running_standardisation(factor: float, floor: float) -> Sections:
@@ -20,18 +21,16 @@ def _sections_of(card: Card) -> Sections:
 conditioning = property(_sections_of)
 
 
-class _WithScalingSection(Preprocessor):
-    def __init__(self, sections: Any) -> None:
-        super().__init__(
-            Preprocessing(tuple(map(tuple, sections[:-1])), running_scaling=tuple(sections[-1][:2]))
-        )
+def _chain_of(sections: Any) -> Preprocessing:
+    if not (len(sections) and sections[-1][3] == 0):
+        return Preprocessing.of(sections)
+    return Preprocessing.of(sections[:-1]).plus(RunningScaling(*sections[-1][:2]))
 
 
-def new_filter(kind: type, sections: Any = (), **steps: Any) -> Any:
-    """As `CausalFilter.__new__`."""
-    is_marked = not isinstance(sections, Preprocessing) and len(sections) and sections[-1][3] == 0
-    return object.__new__(_WithScalingSection if is_marked else kind)
+class CausalFilter(Preprocessor):
+    def __init__(self, sections: Sections) -> None:
+        super().__init__(_chain_of(sections))
 
 
 def filter_trials(data: np.ndarray, sections: Sections) -> np.ndarray:
-    return preprocess_trials(data, sections)
+    return preprocess_trials(data, _chain_of(sections))

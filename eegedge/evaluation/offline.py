@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from os import PathLike
-from typing import Annotated, Any, ClassVar
+from typing import Any, ClassVar, Unpack
 
 import numpy as np
 
@@ -14,8 +14,9 @@ from eegedge.data.input_spec import InputSpec
 from eegedge.data.readers.options import ReadOptions
 from eegedge.errors import EegEdgeError
 from eegedge.evaluation import metrics
-from eegedge.flags import Options, with_options
-from eegedge.runtime.classifier import StreamClassifier
+from eegedge.flags import Options, build, checks_keywords
+from eegedge.keywords import EvaluateKeywords
+from eegedge.runtime.classifier import PreparedClassifier
 from eegedge.runtime.decisions.options import DecisionOptions
 from eegedge.runtime.model.card import OPTIMISTIC, Card
 
@@ -38,30 +39,45 @@ def spec_for_evaluation(card: Card, events: Mapping[str, str] | None, offset: fl
     return spec if offset is None else replace(spec, offset=round(offset * card.sfreq))
 
 
-@with_options
-def evaluate(
-    model: str | PathLike[str],
-    data: Any,
-    *,
-    deciding: Annotated[DecisionOptions, Options(DecisionOptions, only=TRIAL_OPTIONS)],
-    cues: CueOptions,
-    reading: ReadOptions,
-) -> dict[str, Any]:
+@checks_keywords(
+    Options(
+        DecisionOptions,
+        CueOptions,
+        ReadOptions,
+        only=(*TRIAL_OPTIONS, *Options(CueOptions, ReadOptions).by_name),
+    )
+)
+def evaluate(model: str | PathLike[str], data: Any, **options: Unpack[EvaluateKeywords]) -> dict[str, Any]:
     """Score a model on trials, or on the cued windows of recordings: the object of `eegedge evaluate --json`.
 
     Every trial counts towards `accuracy`; `withheld` says how many the live gate would leave unlabelled.
 
-    model: a run, a bundle or a file from one.
-    data: as for `train`. A folder with a split stands for its test files.
+    Parameters
+    ----------
+    model : path
+        A run, a bundle or a file from one.
+    data : object
+        As for `train`. A folder with a split stands for its test files.
+    **options
+        The flags of the matching command, with underscores.
 
+    Returns
+    -------
+    dict
+        The object of `eegedge evaluate --json`.
+
+    Examples
+    --------
     >>> scores = eegedge.evaluate("bundle", "trials.npz")
     >>> scores["trials"], 0 <= scores["accuracy"] <= 1
     (40, True)
     """
-    classifier = StreamClassifier(
+    deciding = build(DecisionOptions, options)
+    cues = build(CueOptions, options)
+    reading = build(ReadOptions, options)
+    classifier = PreparedClassifier(
         model,
         backend=deciding.backend,
-        prefiltered=True,
         adapt=deciding.adapt,
         notch=deciding.notch,
         unit="uV",

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from os import PathLike
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -20,7 +20,8 @@ from eegedge.evaluation import metrics
 from eegedge.evaluation.agreement import Agreement
 from eegedge.evaluation.offline import CueOptions, spec_for_evaluation
 from eegedge.evaluation.switch import Intentions, Scores, switch_report
-from eegedge.flags import with_options
+from eegedge.flags import Options, build, checks_keywords
+from eegedge.keywords import OnlineKeywords
 from eegedge.runtime.classifier import StreamClassifier
 from eegedge.runtime.decisions.commands import CommandRules
 from eegedge.runtime.decisions.options import DecisionOptions
@@ -93,24 +94,35 @@ def _replay_trials(
     return replays
 
 
-@with_options
+@checks_keywords(Options(DecisionOptions, CueOptions, ReadOptions))
 def evaluate_online(
-    model: str | PathLike[str],
-    data: Any,
-    *,
-    deciding: DecisionOptions,
-    cues: CueOptions,
-    reading: ReadOptions,
+    model: str | PathLike[str], data: Any, **options: Unpack[OnlineKeywords]
 ) -> dict[str, Any]:
     """Replay `data` with a sliding window and the command rules, as it will be live.
 
-    `model` and `data` are as for `evaluate`. docs/evaluation.md defines each figure of the report.
+    Parameters
+    ----------
+    model : path
+        A run, a bundle or a file from one.
+    data : object
+        As for `evaluate`.
+    **options
+        The flags of the matching command, with underscores.
 
+    Returns
+    -------
+    dict
+        The report. docs/evaluation.md defines each of its figures.
+
+    Examples
+    --------
     >>> report = eegedge.evaluate_online("bundle", "recording.npz", threshold=0.9)
     >>> report["trials"], report["rules"]["threshold"]
     (40, 0.9)
     """
-    classifier, used = deciding.open(model)
+    cues = build(CueOptions, options)
+    reading = build(ReadOptions, options)
+    classifier, used = build(DecisionOptions, options).open(model)
     spec = spec_for_evaluation(classifier.card, cues.events, cues.offset)
     seen = []
     faults = History(tells=False)

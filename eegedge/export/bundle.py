@@ -35,6 +35,8 @@ OUR_ENTRIES = (
 class Bundle:
     """What `export_bundle` wrote. It can be given wherever a path is taken.
 
+    Examples
+    --------
     >>> list(eegedge.export_bundle("run", out="bundle").reports)
     ['model.onnx']
     """
@@ -67,16 +69,34 @@ def export_bundle(
 ) -> Bundle:
     """Export a run's best checkpoint; by default the latest run, into ./exported/.
 
-    run: a run folder.
-    out: the bundle's folder.
-    format: onnx, torchscript, c, step, web, arduino or all.
-    int8: for c, arduino and web, use weights of 8 bits; for onnx and all, also write model.int8.onnx.
-    max_loss: the points of validation accuracy that int8 may lose.
-    name: for c and arduino, the prefix of the model's files and symbols, in place of `eegedge`.
-    force: replace another model, or edited C or web files, in `out`.
-    hop: the samples that a step takes; by default the model's own hop.
-    sensitivity: goes into the exported command rules; see `CommandRules.changed`.
+    Parameters
+    ----------
+    run : path, optional
+        A run folder.
+    out : path, optional
+        The bundle's folder.
+    format : str
+        Onnx, torchscript, c, step, web, arduino or all.
+    int8 : bool
+        For c, arduino and web, use weights of 8 bits; for onnx and all, also write model.int8.onnx.
+    max_loss : float
+        The points of validation accuracy that int8 may lose.
+    name : str, optional
+        For c and arduino, the prefix of the model's files and symbols, in place of `eegedge`.
+    force : bool
+        Replace another model, or edited C or web files, in `out`.
+    hop : int, optional
+        The samples that a step takes; by default the model's own hop.
+    sensitivity : float, optional
+        Goes into the exported command rules; see `CommandRules.changed`.
 
+    Returns
+    -------
+    Bundle
+        The folder, with a report on each file.
+
+    Examples
+    --------
     >>> eegedge.export_bundle("run", "step", out="for-any-runtime")
     <Bundle for-any-runtime: model.onnx, model.step.onnx, model.step.pt>
     """

@@ -89,9 +89,12 @@ def _arduino(job: Job, stage: Path, c_report: dict[str, Any] | None) -> Reports:
 
 
 def _step(job: Job, stage: Path, hop: int) -> Reports:
-    card = job.card
-    made = write_step(job.compiled(frugal=True, attends=False), card, hop)
-    signal, expected = parity.stream_check(job.reference, replace(card, filling=None), job.probes, hop)
+    made = write_step(job.compiled(frugal=True, attends=False), job.card, hop)
+    card = made.card or job.card
+    for step in job.card.preprocessing:
+        if step not in card.preprocessing:
+            log.warning("%s has no %s. The C and web exports have it.", model_files.STEP, step.title)
+    signal, expected = parity.stream_check(job.reference, card, job.probes, hop)
     # Copies of the first sample change nothing, and put the steps' ends where `stream` decides.
     padded = np.pad(signal, [(0, 0), (-card.window % hop, 0)], "edge")
     hops = np.split(padded, padded.shape[1] // hop, axis=1)

@@ -1,6 +1,6 @@
 """What is exported: a built-in network with its weights, or someone else's graph."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
@@ -23,7 +23,7 @@ from eegedge.runtime.model import model_files
 from eegedge.runtime.model.card import Card
 from eegedge.runtime.model.onnx_file import OnnxFile
 from eegedge.runtime.model.probes import probe_windows
-from eegedge.signal.preprocessing import Preprocessing
+from eegedge.signal.chain.preprocessing import Preprocessing
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ class Job:
         if not self.card.int8:
             return self.reference
         engine = engine_of(
-            self.stages(), replace(self.card, **Preprocessing().as_card_fields()), self.card.window, False
+            self.stages(), self.card.with_preprocessing(Preprocessing()), self.card.window, False
         )
 
         def logits(window: np.ndarray) -> np.ndarray:

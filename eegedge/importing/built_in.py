@@ -20,7 +20,7 @@ from eegedge.importing.torch_files import Tensors, UnknownStructure, content_of,
 from eegedge.models import build_network
 from eegedge.models.base import Network
 from eegedge.runtime.model.card import MAX_WINDOW
-from eegedge.training.run_folder import Run
+from eegedge.training.runs.run_folder import Run
 
 log = logging.getLogger("eegedge")
 
@@ -126,7 +126,7 @@ def _require_equal(name: str, theirs: list[tuple[str, Any]], ours: list[Any]) ->
 def built_in_run(
     loaded: Any,
     path: Path,
-    stated: ImportOptions,
+    statement: ImportOptions,
     activation: str | None,
     elu_alpha: float | None,
     padding: str | None,
@@ -147,9 +147,9 @@ def built_in_run(
     else:
         name, channels, options = _identify(tensors)
     usual_rate = PUBLISHED_RATE if name == SEPARABLE else COURSE_RATE
-    rate = float(stated.sfreq or usual_rate[0])
+    rate = float(statement.sfreq or usual_rate[0])
     head = next((value for _, value in reversed(tensors) if value.ndim == 2), torch.empty(2, 0))
-    length = stated.window or _fitting_window(name, channels, head.shape[1], rate, options)
+    length = statement.window or _fitting_window(name, channels, head.shape[1], rate, options)
     shape = (channels, length, len(head), rate)
     with torch.device("meta"):
         expected = [tuple(value.shape) for _, value in _own_tensors(build_network(name, *shape, **options))]
@@ -163,22 +163,24 @@ def built_in_run(
         if not value.isfinite().all():
             raise EegEdgeError(f"layer {key} holds values that are not finite")
         own.copy_(value.detach())
-    card = stated.card(name, path.name, rate, channels, length, len(head))
-    if stated.sfreq is None:
+    card = statement.card(name, path.name, rate, channels, length, len(head))
+    if statement.sfreq is None:
         log.warning(
             "A checkpoint states no rate: assuming %g Hz, as in %s. Set another with --sfreq.", *usual_rate
         )
-    if stated.window is None and length != COURSE_WINDOW:
+    if statement.window is None and length != COURSE_WINDOW:
         log.warning(
             "Taking a window of %d samples, the shortest that fits. Set another with --window.", length
         )
-    if stated.scaling != "none":  # no built-in network scales by the window
-        known = replace(stated, sfreq=rate, channels=card.channels, window=length, layout=None, output=None)
+    if statement.scaling != "none":  # no built-in network scales by the window
+        known = replace(
+            statement, sfreq=rate, channels=card.channels, window=length, layout=None, output=None
+        )
         return module_run(network, name, str(path.resolve()), known)
-    if stated.scales:
-        wrapping = stated.wrapping(channels, length, "bct")
+    if statement.scales:
+        wrapping = statement.wrapping(channels, length, "bct")
         network.scaling.mean.copy_(torch.from_numpy(wrapping.mean[:, None]))
         network.scaling.std.copy_(torch.from_numpy(wrapping.std[:, None]))
-        card = replace(card, scaling=stated.probe_scaling(wrapping))
+        card = replace(card, scaling=statement.probe_scaling(wrapping))
     card = replace(card, options=options, stride=network.stride, parameters=network.parameter_count)
-    return network_run(network, card, str(path.resolve()), stated)
+    return network_run(network, card, str(path.resolve()), statement)

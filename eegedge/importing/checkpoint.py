@@ -4,7 +4,7 @@ import logging
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from eegedge.errors import EegEdgeError, UsageError, check_choice
 from eegedge.importing.built_in import built_in_run
@@ -18,9 +18,10 @@ from eegedge.importing.torch_files import (
     load_program,
     program_kind,
 )
+from eegedge.keywords import ImportKeywords
 from eegedge.models.base import ACTIVATIONS
 from eegedge.text import quoted
-from eegedge.training import run_folder
+from eegedge.training.runs import run_folder
 
 log = logging.getLogger("eegedge")
 
@@ -43,23 +44,39 @@ def import_checkpoint(
     arguments: Mapping[str, Any] | None = None,
     padding: str | None = None,
     pools: Sequence[int] | None = None,
-    **options: Any,
+    **options: Unpack[ImportKeywords],
 ) -> run_folder.Run:
     """Import an ONNX, TorchScript or torch.export file, or what `torch.save` wrote.
 
-    checkpoint: the file. Nothing in a checkpoint is unpickled, other than tensors and PyTorch's own layers.
-    definition: "FILE.py:CLASS" or "braindecode:NAME", the code for a state dict. This code is run.
-    arguments: more for that class's constructor.
-    activation, elu_alpha, padding, pools: for a built-in network's state dict, which does not record them.
-    options: as for `import_model`, and so are `sfreq`, `channels`, `classes`, `window` and `out`.
+    Parameters
+    ----------
+    checkpoint : path
+        The file. Nothing in a checkpoint is unpickled, other than tensors and PyTorch's own layers.
+    definition : str, optional
+        "FILE.py:CLASS" or "braindecode:NAME", the code for a state dict. This code is run.
+    arguments : dict, optional
+        More for that class's constructor.
+    activation, elu_alpha, padding, pools
+        For a built-in network's state dict, which does not record them.
+    sfreq, channels, classes, window, out
+        As for `import_model`.
+    **options
+        As for `import_model`.
 
+    Returns
+    -------
+    Run
+        The run folder.
+
+    Examples
+    --------
     >>> import torch
     >>> torch.save(torch.nn.Sequential(torch.nn.Flatten(), torch.nn.Linear(500, 2)), "linear.pth")
     >>> eegedge.import_checkpoint("linear.pth", sfreq=250, channels="C3,C4", window=250).metrics["parameters"]
     1002
     """
     path = Path(checkpoint)
-    stated = ImportOptions.of(
+    statement = ImportOptions.of(
         sfreq=sfreq, channels=channels, classes=classes, window=window, out=out, **options
     )
     check_choice("activation", activation or ACTIVATIONS[0], ACTIVATIONS)
@@ -80,18 +97,18 @@ def import_checkpoint(
             f"--{'definition' if definition else 'activation'}"
         )
     if kind == "ONNX":
-        return import_onnx(path, stated)
+        return import_onnx(path, statement)
     if kind:
         log.info("%s is %s, a program, and is run to convert it.", path, kind)
-        return module_run(load_program(path, kind), path.stem, str(path.resolve()), stated)
+        return module_run(load_program(path, kind), path.stem, str(path.resolve()), statement)
     if definition:
-        return defined_run(path, definition, arguments, stated)
+        return defined_run(path, definition, arguments, statement)
     loaded = load_checkpoint(path)
     # With its sizes given, a stack of PyTorch's own layers needs no recognising, and nothing is assumed.
     can_run = is_of_torch_layers(loaded) and bool(sfreq and channels and window)
     try:
         if not can_run:
-            return built_in_run(loaded, path, stated, activation, elu_alpha, padding, pools)
+            return built_in_run(loaded, path, statement, activation, elu_alpha, padding, pools)
     except UnknownStructure as error:
         remedy = (
             "--sfreq, --channels and --window"
@@ -99,7 +116,7 @@ def import_checkpoint(
             else "its class with --definition FILE.py:CLASS"
         )
         raise EegEdgeError(f"unknown structure: {error}; give {remedy}") from error
-    return module_run(loaded, path.stem, str(path.resolve()), stated)
+    return module_run(loaded, path.stem, str(path.resolve()), statement)
 
 
 def _refuse_tensorflow(path: Path) -> None:

@@ -3,7 +3,6 @@
 import logging
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,19 +14,25 @@ from eegedge.data.trials import Trials
 from eegedge.errors import EegEdgeError, Unusable
 from eegedge.evaluation import metrics
 from eegedge.importing.options import ImportOptions
+from eegedge.moved import names_that_left
 from eegedge.runtime.backends.windowed import Forward
 from eegedge.runtime.model.card import Card
-from eegedge.signal.preprocessing import Preprocessor, preprocess_trials
+from eegedge.signal.chain.filtering import Filter
+from eegedge.signal.chain.preprocessing import Preprocessing, Preprocessor, preprocess_trials
+from eegedge.signal.chain.reference import AverageReference
 from eegedge.signal.quality import QualityLimits
-from eegedge.training import history
-from eegedge.training.auto.dataset.loading import load_training_data
-from eegedge.training.auto.dataset.timeline import TrainingData
-from eegedge.training.auto.dataset.windows import Examples, ModelInput, cued_windows
-from eegedge.training.auto.learners.candidates import Candidate
-from eegedge.training.auto.scoring import calibration
-from eegedge.training.auto.scoring.out_of_fold import training_windows
-from eegedge.training.auto.scoring.switches import nested_cv_switch, score_switch
-from eegedge.training.screening import screened
+from eegedge.training.inputs import history
+from eegedge.training.inputs.fitting import ChainPlan
+from eegedge.training.inputs.loading import read_for_training
+from eegedge.training.inputs.screening import Screening, screened
+from eegedge.training.options.settings import Settings
+from eegedge.training.search.dataset.timeline import Timeline
+from eegedge.training.search.dataset.windows import Examples, ModelInput, cued_windows
+from eegedge.training.search.learners.candidates import Candidate
+from eegedge.training.search.scoring import calibration
+from eegedge.training.search.scoring.out_of_fold import training_windows
+from eegedge.training.search.scoring.preparing import prepared
+from eegedge.training.search.scoring.switches import nested_cv_switch, score_switch
 
 log = logging.getLogger("eegedge")
 
@@ -45,12 +50,12 @@ class _Given:
     """A learner that learns nothing."""
 
     forward: Forward
-    dataset: TrainingData
+    dataset: Timeline
     model_input: ModelInput
     slides = False
 
-    def fit(self, dataset: TrainingData, model_input: ModelInput, examples: Examples) -> Any:
-        return self
+    def fit(self, dataset: Timeline, model_input: ModelInput, examples: Examples) -> Any:
+        return _Given(self.forward, dataset, model_input)
 
     def logits(self, ends: np.ndarray) -> np.ndarray:
         return self.dataset.logits_of(
@@ -58,63 +63,77 @@ class _Given:
         )
 
 
-def _without_labels(card: Card, sources: list[Any], stated: ImportOptions) -> Calibration:
-    def windows_of(source: Any, name: str) -> np.ndarray:
-        opened = open_for(source, card.input_spec(), stated.settings().read_options, None)
-        if isinstance(opened, Trials):
-            return preprocess_trials(opened.data, card.preprocessing)[:, :, -card.window :]
-        signal = Preprocessor(card.preprocessing)(opened.load().data)
-        whole = signal[:, : signal.shape[1] // card.window * card.window]
-        return whole.reshape(len(signal), -1, card.window).swapaxes(0, 1)
+def _without_labels(card: Card, sources: list[Any], statement: ImportOptions) -> Calibration:
+    def windows_through(steps: Preprocessing) -> np.ndarray:
+        def windows_of(source: Any, name: str) -> np.ndarray:
+            opened = open_for(source, card.input_spec(), statement.settings().read_options, None)
+            if isinstance(opened, Trials):
+                return preprocess_trials(opened.data, steps)[:, :, -card.window :]
+            signal = Preprocessor(steps)(opened.load().data)
+            whole = signal[:, : signal.shape[1] // card.window * card.window]
+            return whole.reshape(len(signal), -1, card.window).swapaxes(0, 1)
 
-    windows = np.concatenate(list(usable(sources, windows_of))).astype(np.float32)
-    windows = windows[np.isfinite(windows).all(axis=(1, 2))]
-    if len(windows) < 4:
-        raise EegEdgeError(f"the data holds only {len(windows)} whole windows; give a longer recording")
+        windows = np.concatenate(list(usable(sources, windows_of))).astype(np.float32)
+        windows = windows[np.isfinite(windows).all(axis=(1, 2))]
+        if len(windows) < 4:
+            raise EegEdgeError(f"the data holds only {len(windows)} whole windows; give a longer recording")
+        return windows
+
+    if ChainPlan().changes(card.input_spec()):
+        with quietly():
+            filtered = windows_through(card.preprocessing.only(Filter))
+        unlabelled = Trials.of(filtered, np.full(len(filtered), -1), card.sfreq, card.channels, ())
+        card = card.with_preprocessing(ChainPlan().fit(card.preprocessing, unlabelled)[1])
+    windows = windows_through(card.preprocessing)
     some = windows[:: len(windows) // calibration.KEPT_WINDOWS + 1]
     return Calibration(
         replace(card, quality=QualityLimits.fit(windows, card.sfreq)), {"calibration": some}, {}
     )
 
 
-def _is_averaged(card: Card, sources: list[Any], stated: ImportOptions) -> bool:
+def _is_averaged(card: Card, sources: list[Any], statement: ImportOptions) -> bool:
     with suppress(EegEdgeError, IndexError), quietly():  # the fitting will say what is wrong with it
-        first = open_for(sources[0], card.input_spec(), stated.settings().read_options, None)
+        first = open_for(sources[0], card.input_spec(), statement.settings().read_options, None)
         return history.is_averaged(first if isinstance(first, Trials) else first.load())
     return False
 
 
-def fit_to_data(card: Card, forward: Forward, stated: ImportOptions) -> Calibration:
+def fit_to_data(card: Card, forward: Forward, statement: ImportOptions) -> Calibration:
     """The card's `temperature` is still to be put into the network."""
-    settings = stated.settings()
-    sources = split_sources(stated.data, settings.read_options)[0] or evaluation_sources(
-        stated.data, settings.read_options
+    settings = statement.settings()
+    sources = split_sources(statement.data, settings.read_options)[0] or evaluation_sources(
+        statement.data, settings.read_options
     )
     sources = [source.load() if isinstance(source, SignalStream) else source for source in sources]
-    if stated.reference is None and not card.average_reference and _is_averaged(card, sources, stated):
+    if statement.reference is None and not card.average_reference and _is_averaged(card, sources, statement):
         log.info("The data is average-referenced, so a live signal gets that reference too.")
-        card = replace(card, average_reference=True)
+        card = card.with_preprocessing(card.preprocessing.plus(AverageReference()))
     spec = replace(card.input_spec(), events=card.events or {name: name for name in card.classes})
+
+    def load(settings: Settings, screening: Screening) -> Timeline:
+        return read_for_training(sources, spec, settings, screening).timeline
+
     try:
         # As for fine-tuning, the network's channels are fixed.
-        dataset = screened(
-            partial(load_training_data, sources, spec), replace(settings, start_from=card.network)
-        )
+        dataset = screened(load, replace(settings, start_from=card.network, auto=False))
     except EegEdgeError as error:
         if card.events and isinstance(error, Unusable):
             raise
-        fit = _without_labels(card, sources, stated)
+        fit = _without_labels(card, sources, statement)
         log.warning("Only the quality limits were fitted, as the labels cannot be used: %s.", error)
         return fit
     model_input = ModelInput(
         card.band, card.notch, card.filter_sos, card.window, card.offset_samples, steps=card.preprocessing
     )
-    given = _Given(forward, dataset, model_input)
-    candidate = Candidate("", card.network, model_input, given)
+    candidate = Candidate(
+        "", card.network, model_input, _Given(forward, dataset, model_input), chain_plan=ChainPlan()
+    )
     cued = cued_windows(dataset, model_input)
     if not len(cued.ends):
         raise EegEdgeError("no cue has a whole window after it; check --offset")
-    right = given.logits(cued.ends).argmax(axis=1) == cued.labels
+    model_input = prepared(dataset, candidate, cued)[1]
+    card = card.with_preprocessing(model_input.preprocessing)
+    right = _Given(forward, dataset, model_input).logits(cued.ends).argmax(axis=1) == cued.labels
     found: dict[str, Any] = {"data": {"accuracy": float(right.mean()), "trials": len(right)}}
     found["data"]["interval"] = metrics.wilson_interval(int(right.sum()), len(right))
     scored = score_switch(dataset, candidate, dataset.folds) if dataset.is_switch else None
@@ -134,3 +153,6 @@ def fit_to_data(card: Card, forward: Forward, stated: ImportOptions) -> Calibrat
     return Calibration(
         card, {"calibration": windows[::2], "validation": windows[1::2], "labels": some.labels[1::2]}, found
     )
+
+
+__getattr__ = names_that_left(__name__)

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import torch
 from torch import nn
@@ -19,9 +19,10 @@ from eegedge.importing.options import ImportOptions
 from eegedge.importing.pipelines import pipeline_run
 from eegedge.importing.runs import graph_run, with_outputs
 from eegedge.importing.torch_files import load_checkpoint, state_dict_of
+from eegedge.keywords import ImportKeywords
 from eegedge.models.defined import construct, find_layout, short_name
 from eegedge.runtime.backends.windowed import Forward
-from eegedge.training import run_folder
+from eegedge.training.runs import run_folder
 
 
 def import_model(
@@ -32,13 +33,34 @@ def import_model(
     classes: Sequence[str] | None = None,
     window: int | None = None,
     out: str | PathLike[str] | None = None,
-    **options: Any,
+    **options: Unpack[ImportKeywords],
 ) -> run_folder.Run:
     """Turn a `torch.nn.Module`, an `ExportedProgram` or a fitted scikit-learn pipeline into a run.
 
-    module: it takes windows of `(batch, channels, samples)`, or of another usual layout.
-    options: those of `eegedge import`, with underscores.
+    Parameters
+    ----------
+    module : object
+        It takes windows of `(batch, channels, samples)`, or of another usual layout.
+    sfreq : float, optional
+        The rate that it was trained at, in Hz.
+    channels : list of str, optional
+        Names for its inputs.
+    classes : list of str, optional
+        Names for its outputs.
+    window : int, optional
+        The samples that it was trained on, where the module leaves that open.
+    out : path, optional
+        The run folder; by default a new one under ./runs.
+    **options
+        Those of `eegedge import`, with underscores.
 
+    Returns
+    -------
+    Run
+        The run folder.
+
+    Examples
+    --------
     >>> import torch
     >>> linear = torch.nn.Sequential(torch.nn.Flatten(), torch.nn.Linear(500, 2))
     >>> run = eegedge.import_model(linear, sfreq=250, channels="C3,C4", window=250, band=(4, 38))
@@ -51,12 +73,12 @@ def import_model(
             f"expected a torch.nn.Module or a scikit-learn pipeline, not a {type(module).__name__}; "
             "for a file, use import_checkpoint"
         )
-    stated = ImportOptions.of(
+    statement = ImportOptions.of(
         sfreq=sfreq, channels=channels, classes=classes, window=window, out=out, **options
     )
     if not is_network:
-        return pipeline_run(module, stated, options.get("unit"))
-    return module_run(module, type(module).__name__, "a module", stated)
+        return pipeline_run(module, statement, options.get("unit"))
+    return module_run(module, type(module).__name__, "a module", statement)
 
 
 def _own(module: Any, name: str) -> Any:
@@ -65,67 +87,67 @@ def _own(module: Any, name: str) -> Any:
         return getattr(module, name)
 
 
-def _program_input(program: Any, stated: ImportOptions) -> tuple[str, int, int, Forward, int]:
+def _program_input(program: Any, statement: ImportOptions) -> tuple[str, int, int, Forward, int]:
     (name,) = program.graph_signature.user_inputs
     shape = next(node for node in program.graph.nodes if node.name == name).meta["val"].shape
     sizes = [size if isinstance(size, int) else None for size in shape]
-    layout, channels, window = layout_from_shape(sizes, stated)
+    layout, channels, window = layout_from_shape(sizes, statement)
     batch = (sizes[0] or 1) if layout[0] == "b" else 1
     return layout, channels, window, one_of_batch(module_forward(program.module()), batch), batch
 
 
-def _layout_of(module: nn.Module, channels: int, window: int, stated: ImportOptions) -> str:
+def _layout_of(module: nn.Module, channels: int, window: int, statement: ImportOptions) -> str:
     try:
-        return find_layout(module, channels, window, stated.layout)
+        return find_layout(module, channels, window, statement.layout)
     except EegEdgeError:
         with suppress(EegEdgeError):
-            return find_layout(cropped.MeanOverTime(module), channels, window, stated.layout)
+            return find_layout(cropped.MeanOverTime(module), channels, window, statement.layout)
         raise
 
 
-def module_run(module: Any, name: str, origin: str, stated: ImportOptions) -> run_folder.Run:
-    run_folder.check_free(None if stated.out is None else Path(stated.out))
-    stated = replace(stated, sfreq=stated.sfreq or _own(module, "sfreq"))
-    sfreq = stated.rate()
+def module_run(module: Any, name: str, origin: str, statement: ImportOptions) -> run_folder.Run:
+    run_folder.check_free(None if statement.out is None else Path(statement.out))
+    statement = replace(statement, sfreq=statement.sfreq or _own(module, "sfreq"))
+    sfreq = statement.rate()
     batch = 1
     with torch.random.fork_rng([]):
         if isinstance(module, torch.export.ExportedProgram):
             if len(module.graph_signature.user_inputs) != 1:
                 raise EegEdgeError("the program has several inputs, and eegedge gives it one: the window")
-            layout, channels, window, reference, batch = _program_input(module, stated)
+            layout, channels, window, reference, batch = _program_input(module, statement)
         else:
             module = evaluating(module)
-            channels = len(stated.channels) if stated.channels else _own(module, "n_chans")
-            window = stated.window or _own(module, "n_times")
+            channels = len(statement.channels) if statement.channels else _own(module, "n_chans")
+            window = statement.window or _own(module, "n_times")
             if not (isinstance(channels, int) and isinstance(window, int)):
                 raise UsageError("a module does not say what it takes; give --channels and --window")
-            stated.wrapping(channels, window, "bct")
-            layout = _layout_of(module, channels, window, stated)
+            statement.wrapping(channels, window, "bct")
+            layout = _layout_of(module, channels, window, statement)
             reference = module_forward(module)
-        wrapping = replace(stated.wrapping(channels, window, layout), fixed_batch=batch)
-        answer = reference(wrapping.prepared(stated.probes(wrapping)[:1]))
-        if isinstance(module, nn.Module) and (averaged := cropped.as_cropped(answer, stated)):
-            stated = averaged
+        wrapping = replace(statement.wrapping(channels, window, layout), fixed_batch=batch)
+        answer = reference(wrapping.prepared(statement.probes(wrapping)[:1]))
+        if isinstance(module, nn.Module) and (averaged := cropped.as_cropped(answer, statement)):
+            statement = averaged
             reference = cropped.mean_of(reference)
             module = cropped.MeanOverTime(module).eval()
 
         def graph(wrapping: Wrapping) -> Any:
-            return exported_graph(module, wrapping, reference, stated.probes(wrapping))
+            return exported_graph(module, wrapping, reference, statement.probes(wrapping))
 
-        wrapping = with_outputs(wrapping, reference, stated, graph)
-        card = stated.card(name, Path(origin).name, sfreq, channels, window, max(wrapping.outputs, 2))
+        wrapping = with_outputs(wrapping, reference, statement, graph)
+        card = statement.card(name, Path(origin).name, sfreq, channels, window, max(wrapping.outputs, 2))
         card = replace(card, parameters=sum(parameter.numel() for parameter in module.parameters()))
-        return graph_run(graph(wrapping), wrapping, reference, card, origin, stated)
+        return graph_run(graph(wrapping), wrapping, reference, card, origin, statement)
 
 
 def defined_run(
-    weights: Path, definition: str, arguments: Mapping[str, Any] | None, stated: ImportOptions
+    weights: Path, definition: str, arguments: Mapping[str, Any] | None, statement: ImportOptions
 ) -> run_folder.Run:
     sizes = {
-        "channels": len(stated.channels or ()) or None,
-        "classes": len(stated.classes or ()) or None,
-        "window": stated.window,
-        "sfreq": stated.sfreq,
+        "channels": len(statement.channels or ()) or None,
+        "classes": len(statement.classes or ()) or None,
+        "window": statement.window,
+        "sfreq": statement.sfreq,
     }
     state = state_dict_of(load_checkpoint(weights))
     module = construct(definition, sizes, arguments)
@@ -138,4 +160,4 @@ def defined_run(
             f"the weights do not fit {short_name(definition)}: {cause} Check --channels, --classes, --window "
             "and --arguments"
         ) from error
-    return module_run(module, short_name(definition), str(weights.resolve()), stated)
+    return module_run(module, short_name(definition), str(weights.resolve()), statement)

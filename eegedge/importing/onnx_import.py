@@ -31,7 +31,7 @@ from eegedge.runtime.backends.onnx import open_session
 from eegedge.runtime.backends.windowed import Forward
 from eegedge.runtime.model.card import CARD_KEY
 from eegedge.runtime.model.onnx_file import MAX_MODEL_BYTES
-from eegedge.training.run_folder import Run
+from eegedge.training.runs.run_folder import Run
 
 log = logging.getLogger("eegedge")
 
@@ -61,14 +61,14 @@ def _load(path: Path) -> Any:
     return model
 
 
-def _readings(sizes: list[int | None], stated: ImportOptions) -> dict[tuple[Any, ...], str]:
+def _readings(sizes: list[int | None], statement: ImportOptions) -> dict[tuple[Any, ...], str]:
     """Each layout that the sizes allow, by its order and the channels and samples that it implies."""
-    count = len(stated.channels) if stated.channels else None
+    count = len(statement.channels) if statement.channels else None
     found: dict[tuple[Any, ...], str] = {}
     for layout in (*LAYOUTS, "ct", "tc"):
-        if len(layout) != len(sizes) or stated.layout not in (None, order_of(layout)):
+        if len(layout) != len(sizes) or statement.layout not in (None, order_of(layout)):
             continue
-        wanted = {"b": None, "1": 1, "c": count, "t": stated.window}
+        wanted = {"b": None, "1": 1, "c": count, "t": statement.window}
         if all(
             None in (size, wanted[axis]) or size == wanted[axis]
             for axis, size in zip(layout, sizes, strict=True)
@@ -79,15 +79,15 @@ def _readings(sizes: list[int | None], stated: ImportOptions) -> dict[tuple[Any,
     return found
 
 
-def layout_from_shape(sizes: list[int | None], stated: ImportOptions) -> tuple[str, int, int]:
+def layout_from_shape(sizes: list[int | None], statement: ImportOptions) -> tuple[str, int, int]:
     """The layout, channels and samples. None stands for a size that is left open."""
     shown = " × ".join(str(size or "any") for size in sizes)
-    found = _readings(sizes, stated)
+    found = _readings(sizes, statement)
     if not found:
         raise EegEdgeError(
             f"the model's input is {shown}, which is no window of channels by samples"
             + ", as --channels, --window and --layout describe it"
-            * bool(stated.channels or stated.window or stated.layout)
+            * bool(statement.channels or statement.window or statement.layout)
         )
     # Where nothing else tells, a window has far more samples than channels.
     likely = {key: layout for key, layout in found.items() if key[1] and key[2] and key[2] >= 4 * key[1]}
@@ -155,30 +155,30 @@ def _reference(untouched: Any, tidy: Any, example: np.ndarray) -> Forward:
     return forward
 
 
-def import_onnx(path: Path, stated: ImportOptions) -> Run:
+def import_onnx(path: Path, statement: ImportOptions) -> Run:
     untouched = _load(path)
     try:
         model = tidied(_scores(copy.deepcopy(untouched)))
     except CycleError:
         raise EegEdgeError(f"{path} is damaged: its nodes read each other in a circle") from None
     inputs = signal_inputs(model)
-    sfreq = stated.rate()
+    sfreq = statement.rate()
     if len(inputs) != 1 or inputs[0].type.tensor_type.elem_type not in FLOAT_TYPES:
         raise EegEdgeError(
             f"the model has {len(inputs)} inputs, and eegedge gives it one, of floats: the window"
         )
     sizes = [size.dim_value if size.dim_value > 0 else None for size in inputs[0].type.tensor_type.shape.dim]
-    layout, channels, window = layout_from_shape(sizes, stated)
+    layout, channels, window = layout_from_shape(sizes, statement)
     batch = (sizes[0] or 1) if layout[0] == "b" else 1
     if batch > 256:
         raise EegEdgeError(
             f"the model is fixed to a batch of {batch}; export it with a batch of 1, or of any size"
         )
-    wrapping = replace(stated.wrapping(channels, window, layout), fixed_batch=batch)
-    example = wrapping.prepared(stated.probes(wrapping)[:1]).repeat(batch, axis=0)
+    wrapping = replace(statement.wrapping(channels, window, layout), fixed_batch=batch)
+    example = wrapping.prepared(statement.probes(wrapping)[:1]).repeat(batch, axis=0)
     reference = one_of_batch(_reference(untouched, model, example), batch)
-    if averaged := cropped.as_cropped(reference(example[:1]), stated):
-        stated = averaged
+    if averaged := cropped.as_cropped(reference(example[:1]), statement):
+        statement = averaged
         reference = cropped.mean_of(reference)
         cropped.append_mean(model)
     wrapping = replace(wrapping, is_half=widen_halves(model))
@@ -188,12 +188,12 @@ def import_onnx(path: Path, stated: ImportOptions) -> Run:
             "the original by %g.",
             wrapping.tolerance,
         )
-    wrapping = with_outputs(wrapping, reference, stated, lambda _: model)
-    card = stated.card(path.stem, path.name, sfreq, channels, window, max(wrapping.outputs, 2))
+    wrapping = with_outputs(wrapping, reference, statement, lambda _: model)
+    card = statement.card(path.stem, path.name, sfreq, channels, window, max(wrapping.outputs, 2))
     card = replace(card, parameters=parameter_count(model))
     origin = str(path.resolve())
     if opset_of(model) < 13:  # a newer one exports to more formats, if the converter keeps its answers
         with suppress(FailedCheck):
-            return graph_run(cleaned(copy.deepcopy(model)), wrapping, reference, card, origin, stated)
+            return graph_run(cleaned(copy.deepcopy(model)), wrapping, reference, card, origin, statement)
         log.info("It stays in operator set %d, as a newer one changes its answers.", opset_of(model))
-    return graph_run(model, wrapping, reference, card, origin, stated)
+    return graph_run(model, wrapping, reference, card, origin, statement)

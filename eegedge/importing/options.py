@@ -11,17 +11,21 @@ import numpy as np
 from eegedge.checking import check_value
 from eegedge.data.channels import microvolts_in, numbered_channels
 from eegedge.data.event_names import events_flag, offset_flag
+from eegedge.data.input_spec import InputSpec
 from eegedge.data.limits import MAX_CHANNELS, check_rate
 from eegedge.errors import EegEdgeError, UsageError, check_choice
 from eegedge.flags import build, check_keywords, flag
-from eegedge.runtime.decisions.commands import USUAL_RELEASE, CommandRules
-from eegedge.runtime.model.card import MAX_WINDOW, Card
+from eegedge.runtime.model.card import MAX_WINDOW, Card, card_for
 from eegedge.signal import bands
+from eegedge.signal.chain.filtering import Filter
+from eegedge.signal.chain.preprocessing import Preprocessing
+from eegedge.signal.chain.reference import AverageReference
+from eegedge.signal.chain.running_scaling import RunningScaling
 from eegedge.signal.filters import design_filter
 from eegedge.signal.quality import QualityLimits
 from eegedge.text import names_in, numbers_in
-from eegedge.training import history
-from eegedge.training.settings import Settings, reference_in
+from eegedge.training.inputs import history
+from eegedge.training.options.settings import Settings, reference_in
 
 if TYPE_CHECKING:
     from eegedge.export.building.foreign_graph import Wrapping
@@ -173,53 +177,58 @@ class ImportOptions:
         rest = self.rest or next((n for n in class_names if n.lower() == "rest"), None)
         check_choice("rest class", rest or class_names[0], class_names)
         band = None if isinstance(settings.band, str) else settings.band
-        running = self.factor_new, RUNNING_FLOOR * microvolts_in(self.unit)
-        card = Card(
-            network,
-            channel_names,
+        steps = Preprocessing(
+            AverageReference() if self.reference == history.AVERAGE else None,
+            RunningScaling(self.factor_new, RUNNING_FLOOR * microvolts_in(self.unit))
+            if self.scaling == RUNNING
+            else None,
+        )
+        spec = InputSpec(
+            self._referenced(channel_names),
             sfreq,
             window,
-            class_names,
-            QualityLimits.unfitted(channels, sfreq),
-            filter_sos=design_filter(sfreq, band, self.notch),
+            offset=round((self.offset or 0) * sfreq),
+            sections=design_filter(sfreq, band, self.notch),
+            events=settings.events or {},
+            rest=rest,
+            classes=class_names,
+            steps=steps,
             band=band,
             notch=self.notch,
-            cue_offset=self.offset or 0.0,
-            events=settings.events or {},
-            rest_class=rest,
+        )
+        card = card_for(
+            self._with_offset_removed(spec),
+            network,
+            QualityLimits.unfitted(channels, sfreq),
             selection="unknown",
-            rules=CommandRules(release=USUAL_RELEASE),
-            running_scaling=running if self.scaling == RUNNING else None,
             notes=f"Imported from {origin}; accuracy not measured.",
         )
         card.check_events(card.events)
-        return self._with_offset_removed(self._with_reference(card))
+        return replace(card, cue_offset=self.offset or 0.0)  # as it was given, not rounded to a sample
 
-    def _with_reference(self, card: Card) -> Card:
-        channels = history.referenced(card.channels, self.reference or history.AS_IT_IS)
-        if len(channels) < len(card.channels):
+    def _referenced(self, names: tuple[str, ...]) -> tuple[str, ...]:
+        channels = history.referenced(names, self.reference or history.AS_IT_IS)
+        if len(channels) < len(names):
             raise UsageError(
                 f"{self.reference} is one of the model's channels, so it cannot be its reference"
             )
-        return replace(card, channels=channels, average_reference=self.reference == history.AVERAGE)
+        return channels
 
-    def _with_offset_removed(self, card: Card) -> Card:
+    def _with_offset_removed(self, spec: InputSpec) -> InputSpec:
         """Unless the user said how it was filtered, or its own scaling deals with an offset."""
-        knows_offsets = self.mean is not None and np.abs(self.mean).max() > np.max(
-            0 if self.std is None else self.std
-        )
+        largest_std = np.max(0 if self.std is None else self.std)
+        knows_offsets = self.mean is not None and np.abs(self.mean).max() > largest_std
         if self.band is not None or knows_offsets or self.scaling in ("window", RUNNING):
-            return card
-        band = (bands.LOWEST_EDGE, card.sfreq / 2)
+            return spec
+        band = (bands.LOWEST_EDGE, spec.sfreq / 2)
         log.warning(
             "No --band is given, so a live signal only loses its offset and drift, below %g Hz. If the "
             "model was trained on a narrower band, say so. --band none leaves the signal as it is.",
             band[0],
         )
-        sections = bands.band_filter(card.sfreq, band) + card.filter_sos
-        return replace(
-            card, band=band, filter_sos=sections, out_of_band_limit=None if self.notch else OFFSET_LIMIT
-        )
+        sections = bands.band_filter(spec.sfreq, band) + spec.sections
+        steps = spec.preprocessing.plus(Filter(sections, None if self.notch else OFFSET_LIMIT))
+        return replace(spec.with_preprocessing(steps), band=band)
 
 
 def _names(what: str, given: Sequence[str] | None, numbered: tuple[str, ...]) -> tuple[str, ...]:

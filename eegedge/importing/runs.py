@@ -17,12 +17,13 @@ from eegedge.importing.fitting import Calibration, fit_to_data
 from eegedge.importing.options import ImportOptions
 from eegedge.models.base import Network
 from eegedge.models.conventions import describe, output_kind
+from eegedge.moved import names_that_left
 from eegedge.runtime.backends.onnx import onnx_forward
 from eegedge.runtime.backends.torch import torch_forward
 from eegedge.runtime.backends.windowed import Forward
 from eegedge.runtime.model import runs
 from eegedge.runtime.model.card import Card
-from eegedge.training.experiment import as_arrays, scale_logits
+from eegedge.training.network.experiment import as_arrays, scale_logits
 
 log = logging.getLogger("eegedge")
 
@@ -31,10 +32,10 @@ TELLING_SPREAD = 0.01  # of a probability: a hundred times the check's tolerance
 
 
 def with_outputs(
-    wrapping: Wrapping, original: Forward, stated: ImportOptions, graph: Callable[[Wrapping], Any]
+    wrapping: Wrapping, original: Forward, statement: ImportOptions, graph: Callable[[Wrapping], Any]
 ) -> Wrapping:
     """Finds how many outputs there are, and what they are: by their values, or else by the `graph`."""
-    quiet = [wrapping.prepared(window[None]) for window in stated.probes(wrapping)]
+    quiet = [wrapping.prepared(window[None]) for window in statement.probes(wrapping)]
     # Loud ones too, which drive logits out of the range of probabilities.
     with np.errstate(over="ignore"):
         answers = [original(given * np.float32(gain)) for given in quiet for gain in (1, 100, 1e4)]
@@ -44,8 +45,8 @@ def with_outputs(
     if not len(rows):
         raise EegEdgeError("the network's answers are not finite; check its weights, --unit and --scaling")
     wrapping = replace(wrapping, outputs=rows.shape[1])
-    kind = stated.output or output_kind(rows) or output_kind_of(graph(wrapping))
-    if not kind or not (stated.output or _can_be(kind, rows)):
+    kind = statement.output or output_kind(rows) or output_kind_of(graph(wrapping))
+    if not kind or not (statement.output or _can_be(kind, rows)):
         if rows.min() < 0:
             raise UsageError(
                 "its output is never positive; give --output logits or --output log-probabilities"
@@ -66,7 +67,7 @@ def with_outputs(
         kind,
         single,
     )
-    if not stated.scales:
+    if not statement.scales:
         log.info("It will get µV. If it was trained on anything else, say so with --unit or --scaling.")
     is_logarithm = kind == "log-probabilities" and wrapping.outputs == 1
     return replace(wrapping, gives_probabilities=kind == "probabilities", gives_logarithm=is_logarithm)
@@ -79,27 +80,27 @@ def _can_be(kind: str, rows: np.ndarray) -> bool:
     return bool(low <= rows.min() and rows.max() <= high)
 
 
-def _fitted(card: Card, forward: Forward, stated: ImportOptions) -> Calibration:
-    return Calibration(card, {}, {}) if stated.data is None else fit_to_data(card, forward, stated)
+def _fitted(card: Card, forward: Forward, statement: ImportOptions) -> Calibration:
+    return Calibration(card, {}, {}) if statement.data is None else fit_to_data(card, forward, statement)
 
 
 def write_import(
-    fit: Calibration, origin: str, stated: ImportOptions, metrics: dict[str, Any], **model: Any
+    fit: Calibration, origin: str, statement: ImportOptions, metrics: dict[str, Any], **model: Any
 ) -> runs.Run:
     """model: the `graph` or the `weights`."""
     name = "".join(c if c.isalnum() or c in "-_" else "-" for c in fit.card.network)[:60]
-    folder = runs.new_run_folder(None if stated.out is None else Path(stated.out), f"{name}-imported")
+    folder = runs.new_run_folder(None if statement.out is None else Path(statement.out), f"{name}-imported")
     settings = {"imported_from": origin}
     return runs.write_run(
         folder, fit.card, fit.metrics | metrics, windows=fit.windows, settings=settings, **model
     )
 
 
-def network_run(network: Network, card: Card, origin: str, stated: ImportOptions) -> runs.Run:
+def network_run(network: Network, card: Card, origin: str, statement: ImportOptions) -> runs.Run:
     """For one of the built-in networks."""
-    fit = _fitted(card, torch_forward(network), stated)
+    fit = _fitted(card, torch_forward(network), statement)
     scale_logits(network, 1 / fit.card.temperature)
-    return write_import(fit, origin, stated, {}, weights=as_arrays(network.state_dict()))
+    return write_import(fit, origin, statement, {}, weights=as_arrays(network.state_dict()))
 
 
 class FailedCheck(EegEdgeError):
@@ -158,7 +159,7 @@ def _checked(
 
 
 def graph_run(
-    original: Any, wrapping: Wrapping, reference: Forward, card: Card, origin: str, stated: ImportOptions
+    original: Any, wrapping: Wrapping, reference: Forward, card: Card, origin: str, statement: ImportOptions
 ) -> runs.Run:
     """For any other, whose graph the run then holds."""
 
@@ -167,11 +168,14 @@ def graph_run(
             np.array([np.ravel(reference(wrapping.prepared(one[None]))) for one in windows])
         )
 
-    probes = telling_probes(stated.probes(wrapping), original_logits, np.reshape(wrapping.mean, (-1, 1)))
-    scaling = stated.probe_scaling(wrapping) if stated.std is not None else None
+    probes = telling_probes(statement.probes(wrapping), original_logits, np.reshape(wrapping.mean, (-1, 1)))
+    scaling = statement.probe_scaling(wrapping) if statement.std is not None else None
     model, card, worst = _checked(original, wrapping, reference, replace(card, scaling=scaling), probes)
-    fit = _fitted(card, onnx_forward(model.SerializeToString(), card), stated)
+    fit = _fitted(card, onnx_forward(model.SerializeToString(), card), statement)
     if fit.windows:
         tempered = replace(wrapping, temperature=fit.card.temperature)
         model, _, worst = _checked(original, tempered, reference, card, fit.windows["calibration"][:8])
-    return write_import(fit, origin, stated, {"difference": worst}, graph=model.SerializeToString())
+    return write_import(fit, origin, statement, {"difference": worst}, graph=model.SerializeToString())
+
+
+__getattr__ = names_that_left(__name__)

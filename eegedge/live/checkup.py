@@ -6,7 +6,7 @@ from contextlib import closing, contextmanager
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from eegedge.data import simulate
 from eegedge.data.channels import match_channels, montage_for
@@ -17,6 +17,7 @@ from eegedge.data.recording import Block, SignalStream
 from eegedge.data.trials import Trials
 from eegedge.errors import EegEdgeError
 from eegedge.flags import build, check_keywords
+from eegedge.keywords import SourceKeywords
 from eegedge.live.acquisition import Acquisition
 from eegedge.live.sources import LiveOptions, open_live
 from eegedge.live.streaming import DEMO, acquire, is_live_source, source_title
@@ -125,23 +126,39 @@ def check(
     duration: float = CHECK_SECONDS,
     channels: Sequence[str] | str | None = None,
     notch: float | None = None,
-    **reading: Any,
+    **reading: Unpack[SourceKeywords],
 ) -> dict[str, Any]:
     """Listen to a source, and return the object of `eegedge check --json`.
 
-    source: as for `stream`.
-    model: a run or bundle, to compare the signal with what it was trained on.
-    duration: how long to listen, in seconds.
-    channels: names, positions from 1, or bipolar pairs.
-    notch: the mains frequency in Hz, if `stream` will be given it too.
-    reading: the options of `stream` for reading the signal and for live sources.
+    Parameters
+    ----------
+    source : object
+        As for `stream`.
+    model : path, optional
+        A run or bundle, to compare the signal with what it was trained on.
+    duration : float
+        How long to listen, in seconds.
+    channels : list of str or str, optional
+        Names, positions from 1, or bipolar pairs.
+    notch : float, optional
+        The mains frequency in Hz, if `stream` will be given it too.
+    **reading
+        The options of `stream` for reading the signal and for live sources.
 
+    Returns
+    -------
+    dict
+        The object of `eegedge check --json`.
+
+    Examples
+    --------
     >>> report = eegedge.check("recording.npz", channels="C3,C4")
     >>> [(channel["name"], channel["state"]) for channel in report["channels"]], report["faults"]
     ([('C3', 'ok'), ('C4', 'ok')], [])
     """
-    unlisted = {name: reading.pop(name) for name in ("keep", "assumed_sfreq", "part") if name in reading}
-    check_keywords(LiveOptions, reading)
-    options = build(LiveOptions, reading | {"channels": channels})
+    given: dict[str, Any] = dict(reading)
+    unlisted = {name: given.pop(name) for name in ("keep", "assumed_sfreq", "part") if name in given}
+    check_keywords(LiveOptions, given)
+    options = build(LiveOptions, given | {"channels": channels})
     options = replace(options, reading=replace(options.reading, **unlisted))
     return check_source(source, card_to_check(model, notch), options, options.reading.channels, duration)

@@ -3,12 +3,12 @@
 from collections.abc import Generator
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from os import PathLike
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 from eegedge.data.brainvision_writer import recording_files
 from eegedge.errors import UsageError
-from eegedge.flags import with_options
+from eegedge.flags import Options, build, checks_keywords
+from eegedge.keywords import StreamKeywords
 from eegedge.live.outputs import Decoupled, Line, Output
 from eegedge.live.session import Session
 from eegedge.live.sources import is_live, open_live
@@ -29,6 +29,8 @@ class DecisionStream:
 
     The source and the outputs are closed when it ends, fails, is closed, or is no longer referred to.
 
+    Examples
+    --------
     >>> with eegedge.stream("recording.npz", "bundle", duration=4) as lines:
     ...     labels = [line["label"] for line in lines]
     >>> lines.summary()["decisions"] == len(labels)
@@ -74,26 +76,15 @@ class DecisionStream:
         self.close()
 
 
-@with_options
-def stream(
-    source: Any = DEMO,
-    model: str | PathLike[str] | None = None,
-    *,
-    deciding: DecisionOptions,
-    plan: StreamPlan,
-) -> DecisionStream:
-    """Classify a source, and give the objects of `eegedge stream --json` as dicts.
+STREAM_OPTIONS = Options(DecisionOptions, StreamPlan)
 
-    source: a name such as "lsl" or "brainflow:cyton", a folder, anything that `read_recording` takes,
-        or a `LiveSource` of your own.
-    model: a run, a bundle, or a preset's name such as "long-blink" or "flicker:13,17,21". By default it is
-        the newest bundle under ./exported, or else the packaged model.
 
-    >>> lines = list(eegedge.stream("recording.npz", "bundle", duration=4, sensitivity=2))
-    >>> lines[0]["time"], sorted(lines[0]["probabilities"])
-    (3.0, ['left', 'right'])
-    """
-    return open_stream(model, deciding, replace(plan, source=source))
+@checks_keywords(STREAM_OPTIONS)
+def stream(source: Any = DEMO, model: Any = None, **options: Unpack[StreamKeywords]) -> DecisionStream:
+    """`eegedge.stream`, but for the presets, which lie above this package."""
+    return open_stream(
+        model, build(DecisionOptions, options), replace(build(StreamPlan, options), source=source)
+    )
 
 
 def open_stream(model: Any, deciding: DecisionOptions, plan: StreamPlan) -> DecisionStream:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -12,29 +12,51 @@ from eegedge.data.readers import open_source
 from eegedge.data.readers.options import ReadOptions
 from eegedge.data.trials import Trials
 from eegedge.errors import EegEdgeError
-from eegedge.flags import with_options
+from eegedge.flags import Options, build, checks_keywords
+from eegedge.keywords import ReadKeywords
 from eegedge.live.decisions import stream
 from eegedge.runtime.model.model_files import read_card
 from eegedge.text import names_in
 
 
-@with_options
+@checks_keywords(Options(ReadOptions))
 def predict(
-    model: str | PathLike[str], data: Any, *, cues: Any = None, adapt: bool = False, reading: ReadOptions
+    model: str | PathLike[str],
+    data: Any,
+    *,
+    cues: Any = None,
+    adapt: bool = False,
+    **options: Unpack[ReadKeywords],
 ) -> list[dict[str, Any]]:
     """One dict a trial, with its `source`, its number `trial` from 1, `label`, `probabilities` and `quality`.
 
     Every trial gets its most probable label, also where the live gate would withhold it for its quality.
 
-    model: a run, a bundle or a file from one.
-    data: as for `evaluate`. Labels that it has are not looked at.
-    cues: in a continuous recording, the events that start trials. By default they are those of training.
-    adapt: as for `stream`.
+    Parameters
+    ----------
+    model : path
+        A run, a bundle or a file from one.
+    data : object
+        As for `evaluate`. Labels that it has are not looked at.
+    cues : object
+        In a continuous recording, the events that start trials. By default they are those of training.
+    adapt : bool
+        As for `stream`.
+    **options
+        The flags of the matching command, with underscores.
 
+    Returns
+    -------
+    list of dict
+        One for each trial.
+
+    Examples
+    --------
     >>> first, *others = eegedge.predict("bundle", "trials.npz")
     >>> first["trial"], first["label"] in ("left", "right"), len(others)
     (1, True, 39)
     """
+    reading = build(ReadOptions, options)
     card = read_card(Path(model))
     rows = []
     events = dict.fromkeys(names_in(cues), card.classes[0]) if cues else None

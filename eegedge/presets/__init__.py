@@ -86,13 +86,28 @@ def preset(
 ) -> runs.Run:
     """Write the run of a model that needs no training.
 
-    name: "long-blink", "flicker" or "hands".
-    sfreq: the headset's sampling rate, in Hz.
-    channels: the electrodes that it is to use.
-    hz: for flicker, the frequency of each light.
-    sensitivity: 2 fires on half the evidence, and 0.5 needs twice as much.
-    out: the run folder; by default a new one under ./runs.
+    Parameters
+    ----------
+    name : str
+        "long-blink", "flicker" or "hands".
+    sfreq : float
+        The headset's sampling rate, in Hz.
+    channels : list of str or str
+        The electrodes that it is to use.
+    hz : list of float or str, optional
+        For flicker, the frequency of each light.
+    sensitivity : float, optional
+        2 fires on half the evidence, and 0.5 needs twice as much.
+    out : path, optional
+        The run folder; by default a new one under ./runs.
 
+    Returns
+    -------
+    Run
+        The run folder.
+
+    Examples
+    --------
     >>> eegedge.preset("long-blink", sfreq=256, channels="Fp1, Fp2").metrics["channels"]
     ['Fp1', 'Fp2']
     """

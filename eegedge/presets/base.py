@@ -1,15 +1,17 @@
 """What a preset is, and the card that they all have."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from eegedge.data.input_spec import InputSpec
+from eegedge.moved import names_that_left
 from eegedge.runtime.decisions.commands import CommandRules
 from eegedge.runtime.graph.writing import Writer
-from eegedge.runtime.model.card import Card
+from eegedge.runtime.model.card import Card, card_for
 from eegedge.runtime.model.runs import for_graph
-from eegedge.signal.filters import Sections
 from eegedge.signal.quality import LARGEST_EEG, UNLIMITED, QualityLimits
 
 REST = "rest"
@@ -43,17 +45,9 @@ class Preset(Protocol):
     def build(self, channels: Sequence[str], sfreq: float) -> Built: ...
 
 
-class Input(NamedTuple):
-    channels: Sequence[str]
-    sfreq: float
-    window: int
-    sections: Sections
-    band: tuple[float, float]
-
-
-def built(
+def switch_of(
     name: str,
-    model_input: Input,
+    spec: InputSpec,
     graph: Writer,
     features: str,
     head: tuple[np.ndarray, np.ndarray],
@@ -63,23 +57,17 @@ def built(
     loudest: float = LARGEST_EEG,
 ) -> Built:
     """`head` gives each class's logit against rest. `delay` is in seconds, and `loudest` in µV."""
-    count = len(model_input.channels)
+    count = len(spec.channels)
     weight = np.pad(head[0], [(1, 0), (0, 0)])
     bias = np.pad(head[1], (1, 0))
-    content = graph.classifier(features, weight, bias, count, model_input.window)
+    content = graph.classifier(features, weight, bias, count, spec.window)
     limits = QualityLimits(
-        (0.0,) * count, (loudest,) * count, (UNLIMITED,) * count, round(STUCK_SECONDS * model_input.sfreq)
+        (0.0,) * count, (loudest,) * count, (UNLIMITED,) * count, round(STUCK_SECONDS * spec.sfreq)
     )
-    card = Card(
+    card = card_for(
+        replace(spec, classes=(REST, *classes), rest=REST),
         name,
-        tuple(model_input.channels),
-        float(model_input.sfreq),
-        model_input.window,
-        (REST, *classes),
         limits,
-        filter_sos=model_input.sections,
-        band=model_input.band,
-        rest_class=REST,
         rules=rules,
         delay=delay,
         parameters=weight.size + bias.size,
@@ -87,3 +75,6 @@ def built(
         notes="A preset: it has seen no one's data.",
     )
     return Built(content, for_graph(card, content))
+
+
+__getattr__ = names_that_left(__name__)

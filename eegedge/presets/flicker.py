@@ -8,8 +8,9 @@ from itertools import permutations
 import numpy as np
 
 from eegedge.data.channels import canonical
+from eegedge.data.input_spec import InputSpec
 from eegedge.errors import UsageError
-from eegedge.presets.base import Built, Input, built
+from eegedge.presets.base import Built, switch_of
 from eegedge.runtime.detectors import flicker
 from eegedge.runtime.graph.writing import Writer
 from eegedge.signal.filters import MAINS
@@ -80,11 +81,13 @@ class Flicker:
         graph = Writer()
         strengths = lines.write(graph, np.tile(np.eye(len(channels)), (len(lines.hertz), 1, 1)))
         strengths = lines.write_against_background(graph, strengths)
-        model_input = Input(channels, sfreq, lines.window, lines.sections(), (lines.lowest, sfreq / 2))
+        spec = InputSpec(
+            tuple(channels), sfreq, lines.window, sections=lines.sections(), band=(lines.lowest, sfreq / 2)
+        )
         classes = [f"{hertz:g}hz" for hertz in self.hertz]
-        return built(
+        return switch_of(
             self.name,
-            model_input,
+            spec,
             graph,
             strengths,
             lines.head(len(channels)),

@@ -5,14 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from eegedge.data.input_spec import InputSpec
 from eegedge.errors import UsageError
 from eegedge.presets.base import Built
 from eegedge.runtime.detectors import hands
 from eegedge.runtime.graph.writing import Writer
-from eegedge.runtime.model.card import Card
+from eegedge.runtime.model.card import card_for
 from eegedge.runtime.model.runs import for_graph
-from eegedge.signal import alignment
-from eegedge.signal.filling import Filling
+from eegedge.signal.chain import alignment
+from eegedge.signal.chain.filling import Filling
 from eegedge.signal.quality import QualityLimits
 
 LOUDEST = 5 * alignment.SIZE  # a window's standard deviation, once aligned
@@ -52,20 +53,16 @@ class Hands:
         filling = Filling.of(
             weights.covariance, LOOSE * weights.covariance.diagonal(), sfreq, any_reference=True
         )
-        steps = replace(hands.steps_before(count, weights.covariance, sfreq), filling=filling)
+        steps = hands.steps_before(count, weights.covariance, sfreq).plus(filling)
         notes = (
             f"With {count} electrodes, a new person gets {weights.accuracy:.0%} of the cues right on "
             f"average; some get far more, and some no more than chance. {hands.CREDIT}"
         )
-        card = Card(
+        spec = InputSpec(used, sfreq, timing.window, classes=hands.CLASSES, band=hands.BAND)
+        card = card_for(
+            spec.with_preprocessing(steps),
             self.name,
-            used,
-            float(sfreq),
-            timing.window,
-            hands.CLASSES,
             replace(QualityLimits.unfitted(count, sfreq), high=(LOUDEST,) * count),
-            **steps.as_card_fields(),
-            band=hands.BAND,
             rules=hands.RULES,
             parameters=weights.filters.size + weights.head.size,
             selection="preset",

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from eegedge.presets.base import Built, Input, built
+from eegedge.data.input_spec import InputSpec
+from eegedge.presets.base import Built, switch_of
 from eegedge.runtime.detectors import deflections
 from eegedge.runtime.graph.writing import Writer
 
@@ -27,11 +28,13 @@ class LongBlink:
     def build(self, channels: Sequence[str], sfreq: float) -> Built:
         detector = deflections.Deflections.over(deflections.LONG_BLINK_SECONDS, sfreq)
         graph = Writer()
-        model_input = Input(channels, sfreq, detector.window, detector.sections(), deflections.BAND)
+        spec = InputSpec(
+            tuple(channels), sfreq, detector.window, sections=detector.sections(), band=deflections.BAND
+        )
         size = detector.write_long_blink(graph, deflections.opening_sign(channels) * np.eye(len(channels)))
-        return built(
+        return switch_of(
             self.name,
-            model_input,
+            spec,
             graph,
             size,
             deflections.long_blink_head(),

@@ -5,13 +5,15 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import wraps
+from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from eegedge.data import simulate
 from eegedge.data.channels import match_channels
 from eegedge.data.readers.folders import quietly
+from eegedge.flags import checks_keywords
+from eegedge.keywords import StreamKeywords
 from eegedge.live import decisions
 from eegedge.live.checkup import any_signal
 from eegedge.live.sources import LiveOptions
@@ -63,6 +65,32 @@ def model_or_preset(model: Any) -> Any:
     return MadeToFit(preset_named(str(model))) if is_preset else model
 
 
-@wraps(decisions.stream)
-def stream(source: Any = DEMO, model: Any = None, **options: Any) -> decisions.DecisionStream:
+@checks_keywords(decisions.STREAM_OPTIONS)
+def stream(
+    source: Any = DEMO, model: str | PathLike[str] | None = None, **options: Unpack[StreamKeywords]
+) -> decisions.DecisionStream:
+    """Classify a source, and give the objects of `eegedge stream --json` as dicts.
+
+    Parameters
+    ----------
+    source : object
+        A name such as "lsl" or "brainflow:cyton", a folder, anything that `read_recording` takes, or a
+        `LiveSource` of your own.
+    model : path, optional
+        A run, a bundle, or a preset's name such as "long-blink" or "flicker:13,17,21". By default it is the
+        newest bundle under ./exported, or else the packaged model.
+    **options
+        The flags of the matching command, with underscores.
+
+    Returns
+    -------
+    DecisionStream
+        An iterator over the decisions.
+
+    Examples
+    --------
+    >>> lines = list(eegedge.stream("recording.npz", "bundle", duration=4, sensitivity=2))
+    >>> lines[0]["time"], sorted(lines[0]["probabilities"])
+    (3.0, ['left', 'right'])
+    """
     return decisions.stream(source, model_or_preset(model), **options)

@@ -15,10 +15,22 @@ from eegedge.storage import unused_path, write_atomic
 def report(runs: Any = None, out: str | PathLike[str] | None = None, *, force: bool = False) -> Path:
     """Write the page, and return its path.
 
-    runs: a run or a bundle, or a list of them to compare. By default it is the latest run.
-    out: the HTML file. By default it is a new one in the working folder.
-    force: replace `out` if it exists.
+    Parameters
+    ----------
+    runs : object
+        A run or a bundle, or a list of them to compare. By default it is the latest run.
+    out : path, optional
+        The HTML file. By default it is a new one in the working folder.
+    force : bool
+        Replace `out` if it exists.
 
+    Returns
+    -------
+    Path
+        The page.
+
+    Examples
+    --------
     >>> eegedge.report("run", "run.html").name
     'run.html'
     """

@@ -14,7 +14,7 @@ from eegedge.runtime.model.card import OPTIMISTIC, Card
 from eegedge.runtime.model.model_files import RUN_METRICS, read_card
 from eegedge.runtime.model.runs import read_versioned
 from eegedge.text import counted, listing, printable
-from eegedge.training.plots import run_plots
+from eegedge.training.runs.plots import run_plots
 
 MOST_ROWS = 12  # of people; with more, the plot alone shows them
 FEWEST_A_DAY = 10  # trials; fewer give no accuracy worth a mark

@@ -24,8 +24,9 @@ from eegedge.runtime.model.card import Card
 from eegedge.runtime.model.model_files import BACKENDS, PACKAGED_MODEL, model_file, read_card
 from eegedge.runtime.model.onnx_file import OnnxFile
 from eegedge.signal.bands import in_band
+from eegedge.signal.chain.filtering import Filter
+from eegedge.signal.chain.preprocessing import Preprocessing
 from eegedge.signal.filters import with_notch
-from eegedge.signal.preprocessing import Preprocessing
 from eegedge.text import listing
 
 if TYPE_CHECKING:
@@ -39,15 +40,27 @@ LONGEST_HOP = 2**31 - 1
 class StreamClassifier:
     """Classifies a sliding window of EEG.
 
-    model: a bundle, a file from one, or a run. The default is the packaged model.
-    hop: samples between decisions. The default is a fast one near an eighth of a second.
-    backend: auto, native, onnx, torch or torchscript.
-    gate: withhold the label of a window whose quality is not `ok`.
-    prefiltered: the samples have already been through the card's filter, so skip it.
-    adapt: follow a slow drift of the model's answers, from trial to trial too, until `reset`.
-    notch: also take out hum at this frequency, for a model whose own filter lets it through.
-    unit: of the samples: V, mV or uV. By default they are µV, unless their size shows that they are volts.
+    Parameters
+    ----------
+    model : path, optional
+        A bundle, a file from one, or a run. The default is the packaged model.
+    hop : int, optional
+        Samples between decisions. The default is a fast one near an eighth of a second.
+    backend : str
+        Auto, native, onnx, torch or torchscript.
+    gate : bool
+        Withhold the label of a window whose quality is not `ok`.
+    prefiltered : bool
+        The samples have already been through the card's filter. The later steps still run.
+    adapt : bool
+        Follow a slow drift of the model's answers, from trial to trial too, until `reset`.
+    notch : float, optional
+        Also take out hum at this frequency, for a model whose own filter lets it through.
+    unit : str, optional
+        Of the samples: V, mV or uV. By default they are µV, unless their size shows that they are volts.
 
+    Examples
+    --------
     >>> classifier = eegedge.StreamClassifier("bundle", hop=25)
     >>> chunk = eegedge.read_recording("recording.npz").data[:, :800]
     >>> [decision.sample for decision in classifier.push(chunk)]
@@ -91,9 +104,9 @@ class StreamClassifier:
         self.sfreq = self.card.sfreq
         self.window = self.card.window
         self.hop = self.card.default_hop if hop is None else int(hop)
-        card = replace(self.card, **Preprocessing().as_card_fields()) if prefiltered else self.card
+        card = self.card.with_preprocessing(self._steps_to_run(prefiltered))
         self.gate = gate
-        self._steps = card.preprocessing
+        self._filter = card.preprocessing.filter
         self._first = FirstSamples(self.card, unit)
         self._takes_chunks_as_they_are = False
         self.engine: Engine = (
@@ -102,6 +115,10 @@ class StreamClassifier:
             else WindowedEngine(forward, card, self.hop, gate)
         )
         self.adapter = self._new_adapter(self.card.command_rules) if adapt else None
+
+    def _steps_to_run(self, prefiltered: bool) -> Preprocessing:
+        steps = self.card.preprocessing
+        return steps.without(Filter) if prefiltered else steps
 
     def command_filter(self, rules: CommandRules | None = None) -> "CommandFilter | Switch":
         """For this model's decisions; by default with its own rules."""
@@ -213,7 +230,7 @@ class StreamClassifier:
     def begin_trial(self, trial: Any) -> np.ndarray:
         # Gives the samples for the engine. Those that are in the filter's band already will pass it by.
         samples = self._in_microvolts(trial, may_rewind=False)
-        unfiltered = in_band(samples, self._steps.sections, self._steps.out_of_band_limit)
+        unfiltered = in_band(samples, self._filter.sections, self._filter.out_of_band_limit)
         self.restart()
         self.engine.skips_filter = int(unfiltered is not None)
         return samples if unfiltered is None else unfiltered
@@ -260,3 +277,10 @@ class StreamClassifier:
                 + ("; that is (samples, channels), so pass chunk.T" if swapped else "")
             )
         return samples
+
+
+class PreparedClassifier(StreamClassifier):
+    """For windows that have been through the model's whole chain already."""
+
+    def _steps_to_run(self, prefiltered: bool) -> Preprocessing:
+        return Preprocessing()

@@ -24,9 +24,9 @@ def band_filter(sfreq: float, band: Band) -> Sections:
     return sections + (butterworth_lowpass(sfreq, band[1], 4) if band[1] < HIGHEST_EDGE * sfreq else ())
 
 
-def common_band(asked: tuple[float, ...], own: Band | None) -> Band:
-    """The part of `asked` that data filtered to `own` still has; all of it, if they do not meet."""
-    low, high = (max(asked[0], own[0]), min(asked[1], own[1])) if own else asked
+def common_band(asked: tuple[float, ...], filtered_to: Band | None) -> Band:
+    """The part of `asked` that data filtered to that band still has; all of it, if they do not meet."""
+    low, high = (max(asked[0], filtered_to[0]), min(asked[1], filtered_to[1])) if filtered_to else asked
     return (low, high) if low < high else (asked[0], asked[1])
 
 

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from eegedge.errors import UsageError, require
+from eegedge.moved import names_that_left
 
 try:
     from eegedge._native import sos_filter
@@ -103,11 +104,40 @@ def is_stable(section: Sequence[float]) -> bool:
     return a0 == 1 and abs(a2) < 1 and abs(a1) < 1 + a2
 
 
-class CausalFilter:
-    """Filters `(channels, n)` chunks in float64, keeping its state between them.
+class AcrossGaps:
+    """Processes `(channels, n)` chunks in float64. Missing instants come out as NaN, and it then restarts."""
+
+    def reset(self) -> None:
+        raise NotImplementedError
+
+    def process(self, samples: np.ndarray) -> None:
+        """In place, on samples of which none is missing."""
+        raise NotImplementedError
+
+    def __call__(self, chunk: np.ndarray) -> np.ndarray:
+        output = np.array(chunk, np.float64, order="C")
+        if not output.size:
+            return output
+        if np.abs(output).max() <= LARGEST_SAMPLE:
+            self.process(output)
+            return output
+        valid = valid_frames(output)
+        output[:, ~valid] = np.nan
+        for start, stop in runs_of(valid):
+            if start > 0:
+                self.reset()
+            part = output[:, start:stop].copy()
+            self.process(part)
+            output[:, start:stop] = part
+        if not valid[-1]:
+            self.reset()
+        return output
+
+
+class SectionFilter(AcrossGaps):
+    """Keeps its state between chunks.
 
     It starts as if the first sample had always been there, so an electrode offset causes no ringing.
-    Missing instants come out as NaN, and the filter starts afresh after them.
     """
 
     def __init__(self, sections: Sections) -> None:
@@ -117,26 +147,7 @@ class CausalFilter:
     def reset(self) -> None:
         self._state: np.ndarray | None = None
 
-    def __call__(self, chunk: np.ndarray) -> np.ndarray:
-        output = np.array(chunk, np.float64, order="C")
-        if not output.size:
-            return output
-        if np.abs(output).max() <= LARGEST_SAMPLE:
-            self._filter_in_place(output)
-            return output
-        valid = valid_frames(output)
-        output[:, ~valid] = np.nan
-        for start, stop in runs_of(valid):
-            if start > 0:
-                self.reset()
-            part = output[:, start:stop].copy()
-            self._filter_in_place(part)
-            output[:, start:stop] = part
-        if not valid[-1]:
-            self.reset()
-        return output
-
-    def _filter_in_place(self, samples: np.ndarray) -> None:
+    def process(self, samples: np.ndarray) -> None:
         if len(self._sections):
             if self._state is None:
                 self._state = self._settled_state(samples[:, 0])
@@ -168,3 +179,6 @@ def _sos_filter_without_c(sections: np.ndarray, state: np.ndarray, samples: np.n
 def run_sections(sections: np.ndarray, state: np.ndarray, samples: np.ndarray) -> None:
     """Filters float64 `(channels, n)` in place, and advances the state, `(channels, sections, 2)`."""
     (_sos_filter_without_c if sos_filter is None else sos_filter)(sections, state, samples)
+
+
+__getattr__ = names_that_left(__name__)

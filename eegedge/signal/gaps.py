@@ -4,6 +4,8 @@ from collections import deque
 
 import numpy as np
 
+from eegedge.moved import names_that_left
+
 HISTORY_SECONDS = 4.0
 LOOKAHEAD_SECONDS = 2.0
 
@@ -66,3 +68,6 @@ class ClockGaps:
         self._stamps = joined[max(since, stop - history) : stop]
         self._chunk_sizes.append(len(stamps))
         return gaps
+
+
+__getattr__ = names_that_left(__name__)

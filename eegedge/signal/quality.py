@@ -45,9 +45,9 @@ class QualityLimits:
     @classmethod
     def fit_by_class(cls, windows: np.ndarray, labels: np.ndarray, sfreq: float) -> "QualityLimits":
         """Wide enough for every class: a blink that is the command is no artefact, however rare."""
-        own = [cls.fit(windows[labels == label], sfreq) for label in np.unique(labels)]
+        by_class = [cls.fit(windows[labels == label], sfreq) for label in np.unique(labels)]
         low, high, peak = (
-            np.array([getattr(limits, name) for limits in own]) for name in ("low", "high", "peak")
+            np.array([getattr(limits, name) for limits in by_class]) for name in ("low", "high", "peak")
         )
         lowest, highest, peaks = (tuple(row.tolist()) for row in (low.min(0), high.max(0), peak.max(0)))
         return cls(lowest, highest, peaks, _stuck_samples(sfreq))

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from eegedge.signal.filters import CausalFilter, butterworth_lowpass, valid_frames
+from eegedge.signal.filters import SectionFilter, butterworth_lowpass, valid_frames
 
 ANTI_ALIAS_ORDER = 8
 ANTI_ALIAS_CUTOFF = 0.36  # of the new rate
@@ -36,7 +36,7 @@ class Resampler:
         if source > 1.1 * target:
             sections = butterworth_lowpass(source, ANTI_ALIAS_CUTOFF * target, ANTI_ALIAS_ORDER)
             self.delay += sum(1 - (a1 + 2 * a2) / (1 + a1 + a2) for *_, a1, a2 in sections) / source
-        self._anti_alias = CausalFilter(sections)
+        self._anti_alias = SectionFilter(sections)
 
     def __call__(self, chunk: np.ndarray, last: bool = False) -> np.ndarray:
         smooth = self._anti_alias(chunk)

@@ -17,10 +17,10 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 
 from eegedge.errors import EegEdgeError, first_line, require
-from eegedge.training.preparation import Prepared
-from eegedge.training.settings import Settings
+from eegedge.training.inputs.training_data import TrainingData
+from eegedge.training.options.settings import Settings
 
-Job = tuple[Prepared, Settings]
+Job = tuple[TrainingData, Settings]
 Files = dict[str, bytes]
 Finished = Iterator[tuple[int, Files | str]]
 """Each job's index, with its files or the reason that it failed."""
@@ -29,8 +29,8 @@ Finished = Iterator[tuple[int, Files | str]]
 _ONE_RUN_AT_A_TIME = threading.Lock()
 
 
-def run_job(data: Prepared, settings: Settings) -> Files | str:
-    from eegedge.training.run import finish
+def run_job(data: TrainingData, settings: Settings) -> Files | str:
+    from eegedge.training.runs.run import finish
 
     try:
         with _ONE_RUN_AT_A_TIME, tempfile.TemporaryDirectory() as folder:
@@ -63,7 +63,7 @@ def usable_cores() -> int:
 
 def default_processes(jobs: Sequence[Job]) -> int:
     """One a core; but a GPU gets one, as each process would keep a copy of PyTorch's context on it."""
-    from eegedge.training.optimisation import choose_device
+    from eegedge.training.network.optimisation import choose_device
 
     has_gpu = choose_device("auto").type != "cpu"
     if has_gpu and any(settings.device != "cpu" for _, settings in jobs):
@@ -113,7 +113,7 @@ def run_locally(jobs: Sequence[Job], processes: int) -> Finished:
             worker.terminate()
 
 
-def _unchanged(data: Prepared) -> Prepared:
+def _unchanged(data: TrainingData) -> TrainingData:
     return data
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from eegedge.runtime.model.model_files import RUN_METRICS
 from eegedge.studies.study import Study, Task
-from eegedge.training import run_folder
+from eegedge.training.runs import run_folder
 
 
 @dataclass(frozen=True)
@@ -69,6 +69,12 @@ def spread(values: list[float]) -> float:
     return float(np.std(values, ddof=1)) if len(values) > 1 else 0.0
 
 
+def ranked_part(rows: list[Row]) -> str:
+    """Cross-validation scores every trial, and so ranks better than one small split, if all runs have it."""
+    finished = [run.metrics for row in rows for run in row.runs if run.metrics]
+    return "cross_validation" if all("cross_validation" in metrics for metrics in finished) else "validation"
+
+
 def rank_variants(study: Study, tasks: list[Task], runs: Path, failures: dict[str, str]) -> list[Row]:
     def read(task: Task) -> FinishedRun:
         if task.name in failures:
@@ -80,7 +86,7 @@ def rank_variants(study: Study, tasks: list[Task], runs: Path, failures: dict[st
         Row(variant, [read(task) for task in tasks if task.variant == variant])
         for variant in study.variants()
     ]
-    return sorted(rows, key=lambda row: -float(np.mean(row.accuracy("validation") or [-1])))
+    return sorted(rows, key=lambda row: -float(np.mean(row.accuracy(ranked_part(rows)) or [-1])))
 
 
 def percent(values: list[float]) -> str:
@@ -95,6 +101,7 @@ def ranked_table(study: Study, rows: list[Row]) -> list[list[str]]:
     header = [
         "rank",
         *study.vary,
+        "cross-validation %",
         "validation %",
         "test %" + " (optimistic)" * chosen_on_test,
         "test peak % (optimistic)",
@@ -115,7 +122,15 @@ def ranked_table(study: Study, rows: list[Row]) -> list[list[str]]:
             [
                 str(rank) if parameters else "",
                 *map(str, row.variant),
-                *map(percent, (row.accuracy("validation"), row.accuracy("test"), row.test_peak())),
+                *map(
+                    percent,
+                    (
+                        row.accuracy("cross_validation"),
+                        row.accuracy("validation"),
+                        row.accuracy("test"),
+                        row.test_peak(),
+                    ),
+                ),
                 str(study.reported.get(row.name, "")),
                 f"{parameters:,.0f}" if parameters else "",
                 f"{seconds:.1f}" if seconds else "",

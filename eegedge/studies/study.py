@@ -14,7 +14,7 @@ from eegedge.checking import TAKES, check_value
 from eegedge.errors import EegEdgeError, UsageError, check_choice, check_version, first_line
 from eegedge.models.defined import short_name
 from eegedge.text import listing
-from eegedge.training.settings import CLOSED_FORM, Settings
+from eegedge.training.options.settings import CLOSED_FORM, Settings
 
 STUDIES = Path(__file__).with_name("packaged")
 STUDY_VERSION = 1

@@ -12,37 +12,23 @@ from typing import Any
 import numpy as np
 
 from eegedge.errors import EegEdgeError, UsageError
+from eegedge.moved import at
 from eegedge.runtime.model.model_files import RUN_METRICS
 from eegedge.storage import is_occupied, staged_entries, unused_path, write_atomic
 from eegedge.studies import executors
 from eegedge.studies.report import write_report
-from eegedge.studies.results import Row, rank_variants
+from eegedge.studies.results import Row, rank_variants, ranked_part
 from eegedge.studies.study import Study, Task, load_study
-from eegedge.training import run_folder
-from eegedge.training.preparation import Prepared, prepare
-from eegedge.training.settings import Settings
+from eegedge.training.inputs.loading import load_data
+from eegedge.training.inputs.training_data import TrainingData
+from eegedge.training.options.settings import Settings
+from eegedge.training.runs import run_folder
 
 SWEEPS = Path("sweeps")
 MANIFEST = "sweep.json"
-DATA_SETTINGS = (
-    "sfreq",
-    "resample",
-    "unit",
-    "stream",
-    "channels",
-    "window",
-    "offset",
-    "events",
-    "rest",
-    "band",
-    "notch",
-    "label_column",
-    "counter",
-    "events_file",
-    "encoding",
-    "legacy",
-    "unscreened",
-)
+TODAY = run_folder.PREPARATION["preparation"]
+AFTER_LOADING = ("model", "recipe", "recipe_changes", "network_options", "seed", "device", "subject_weights")
+"""The settings that cannot change what is read. Any other may, so a new one needs no line here."""
 
 
 @dataclass(frozen=True)
@@ -50,32 +36,45 @@ class Sweep:
     path: Path
     study: Study
     rows: list[Row]
-    """Best first, by validation accuracy."""
+    """Best first, by cross-validation where there is one, and else by validation accuracy."""
     best: Path | None
     """A copy of the winning run."""
 
 
 class _DataCache:
-    """Reads the data once for each distinct way of cutting it."""
+    """Reads the data once for each distinct way of reading it, as the release that began the sweep did."""
 
-    def __init__(self, data: Any, test: Any) -> None:
+    def __init__(self, data: Any, test: Any, preparation: int | None = TODAY) -> None:
+        self.preparation = preparation
         self._sources = (data, test)
-        self._prepared: dict[str, Prepared] = {}
+        self._loaded: dict[str, TrainingData] = {}
 
-    def __call__(self, settings: Settings, subject: str | None = None) -> Prepared:
-        key = json.dumps(
-            [subject, settings.resolved_recipe().shift, *(getattr(settings, n) for n in DATA_SETTINGS)]
-        )
-        if key not in self._prepared:
-            self._prepared[key] = (
-                prepare(*self._sources, settings) if subject is None else _only(self(settings), subject)
+    def __call__(self, settings: Settings, subject: str | None = None) -> TrainingData:
+        for_loading = {name: value for name, value in settings.as_dict().items() if name not in AFTER_LOADING}
+        key = json.dumps([subject, self.for_training(settings).resolved_recipe().shift, for_loading])
+        if key not in self._loaded:
+            self._loaded[key] = (
+                self._load(settings) if subject is None else self(settings).of_subject(subject)
             )
-        return self._prepared[key]
+        return self._loaded[key]
 
+    def _load(self, settings: Settings) -> TrainingData:
+        if self.preparation == TODAY:
+            return load_data(*self._sources, settings)
+        return at("earlier.preparation:prepared_as")(self.preparation, *self._sources, settings)  # type: ignore[no-any-return]
 
-def _only(data: Prepared, subject: str) -> Prepared:
-    test = data.test and data.test.take(data.test.subjects == subject)
-    return replace(data, training=data.training.take(data.training.subjects == subject), test=test or None)
+    def for_training(self, settings: Settings) -> Settings:
+        if self.preparation == TODAY:
+            return settings
+        return at("earlier.preparation:settings_as")(self.preparation, settings)  # type: ignore[no-any-return]
+
+    def fingerprint(self, plan: Study) -> str:
+        first = self(plan.settings_of(plan.variants()[0], plan.seeds[0]))
+        return (
+            first.fingerprint
+            if self.preparation == TODAY
+            else at("earlier.preparation:fingerprint_as_then")(first)
+        )
 
 
 def sweep(
@@ -96,16 +95,14 @@ def sweep(
     """
     plan = (study if isinstance(study, Study) else load_study(study)).changed(changes or {})
     plan = replace(plan, seeds=seeds or plan.seeds)
-    load = _DataCache(data, test)
-    preparation = _preparation(None if out is None else Path(out), plan, load)
-    plan = plan.changed(run_folder.EARLIER_PREPARATIONS.get(preparation, {}))
+    load = _data_for(None if out is None else Path(out), plan, data, test)
     first = load(plan.settings_of(plan.variants()[0], plan.seeds[0]))
     tasks = plan.tasks(np.unique(first.training.subjects).tolist())
-    if any(not task.settings.validation for task in tasks):
-        raise UsageError("a sweep ranks by validation accuracy, so it needs a validation split")
-    identity: dict[str, Any] = {"study": plan.name, "data": first.fingerprint}
-    if preparation is not None:
-        identity["preparation"] = preparation
+    if any(not (task.settings.validation or task.settings.cv) for task in tasks):
+        raise UsageError("a sweep ranks by validation accuracy, so it needs a validation split or cv")
+    identity: dict[str, Any] = {"study": plan.name, "data": load.fingerprint(plan)}
+    if load.preparation is not None:
+        identity["preparation"] = load.preparation
     folder = _sweep_folder(None if out is None else Path(out), identity)
     failures = {}
     pending = {}
@@ -115,7 +112,7 @@ def sweep(
         except EegEdgeError as error:
             failures[task.name] = str(error)
     queued = list(pending.values())
-    work = [(prepared, task.settings) for task, prepared in queued]
+    work = [(loaded, load.for_training(task.settings)) for task, loaded in queued]
     processes = jobs or plan.jobs or executors.default_processes(work)
     finished = executors.run_on_dask(work, scheduler) if scheduler else executors.run_locally(work, processes)
     report = on_progress or (lambda done, total: None)
@@ -134,19 +131,16 @@ def sweep(
     return Sweep(folder, plan, rows, best)
 
 
-def _preparation(out: Path | None, plan: Study, load: _DataCache) -> int | None:
-    """That of an earlier release, if one began this sweep; or else ours."""
+def _data_for(out: Path | None, plan: Study, data: Any, test: Any) -> _DataCache:
+    """With the preparation of an earlier release, if one began this sweep."""
     manifests = [folder / MANIFEST for folder in ([out] if out else sorted(SWEEPS.glob("*")))]
-    stored = [run_folder.read_versioned(manifest) for manifest in manifests if manifest.is_file()]
-    for number, changes in run_folder.EARLIER_PREPARATIONS.items():
-        begun = {
-            e.get("data") for e in stored if (e.get("study"), e.get("preparation")) == (plan.name, number)
-        }
-        with suppress(EegEdgeError):
-            settings = replace(plan.settings_of(plan.variants()[0], plan.seeds[0]), **changes)
-            if begun and load(settings).fingerprint in begun:
-                return number
-    return run_folder.PREPARATION["preparation"]
+    for manifest in (run_folder.read_versioned(path) for path in manifests if path.is_file()):
+        if manifest.get("study") == plan.name and manifest.get("preparation") != TODAY:
+            load = _DataCache(data, test, manifest.get("preparation"))
+            with suppress(EegEdgeError):
+                if load.fingerprint(plan) == manifest.get("data"):
+                    return load
+    return _DataCache(data, test)
 
 
 def _sweep_folder(out: Path | None, identity: dict[str, Any]) -> Path:
@@ -176,7 +170,7 @@ def _copy_winner(rows: list[Row], folder: Path) -> Path | None:
     """The best seed of the best variant that is a single model."""
     for row in rows:
         if runs := [run for run in row.runs if run.metrics and run.task.subject is None]:
-            winner = max(runs, key=lambda run: run.metrics["validation_accuracy"])
+            winner = max(runs, key=lambda run: run.metrics.get(ranked_part(rows), {}).get("accuracy", 0))
             with staged_entries(folder / "best") as stage:
                 shutil.copytree(folder / "runs" / winner.task.name, stage, dirs_exist_ok=True)
             return folder / "best"

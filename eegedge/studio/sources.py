@@ -23,6 +23,7 @@ from eegedge.live.sources.replayed import ReplayedFile
 from eegedge.live.sources.simulated import SimulatedHeadset
 from eegedge.live.sources.wire.port import ports_in_sight
 from eegedge.live.streaming import DEMO
+from eegedge.moved import names_that_left
 from eegedge.page.server import Request
 from eegedge.storage import staged_entries, unused_path
 
@@ -209,3 +210,6 @@ def save_upload(request: Request) -> Path:
         ):
             (stage / path.name).unlink()
     return same or path
+
+
+__getattr__ = names_that_left(__name__)

@@ -17,6 +17,7 @@ from eegedge.live.session import Session
 from eegedge.live.sources import LiveSource
 from eegedge.live.sources.replayed import ReplayedFile
 from eegedge.live.sources.simulated import SimulatedHeadset
+from eegedge.moved import names_that_left
 from eegedge.page.feed import Feed
 from eegedge.runtime.classifier import StreamClassifier
 from eegedge.runtime.decisions.pipeline import DecisionPipeline
@@ -144,3 +145,6 @@ class LiveSwitch(Output):
     def stop_test(self) -> None:
         self._test = None
         self._feed.update(test=None)
+
+
+__getattr__ = names_that_left(__name__)

@@ -10,6 +10,7 @@ from eegedge.data.channels import are_unnamed, montage_for
 from eegedge.errors import EegEdgeError, missing_extra
 from eegedge.live.sources.replayed import ReplayedFile
 from eegedge.live.sources.simulated import SimulatedHeadset
+from eegedge.moved import EarlierMember
 from eegedge.page.feed import Feed
 from eegedge.presets import KINDS
 from eegedge.runtime.model.model_files import read_card
@@ -73,6 +74,9 @@ class Workbench:
         if self._switch is None:
             raise EegEdgeError("teach a switch first")
         return self._switch
+
+    rig = EarlierMember("earlier.aliases:workbench_rig")
+    trial = EarlierMember("earlier.aliases:workbench_trial")
 
     @property
     def simulated(self) -> SimulatedHeadset | None:

@@ -8,7 +8,7 @@ from helpers import save_recording, save_trials
 import eegedge
 from eegedge.cli.main import COMMANDS
 from eegedge.live import session
-from eegedge.training.auto import run as auto_run
+from eegedge.training.search import result as auto_run
 
 
 @pytest.mark.parametrize("command", COMMANDS)

@@ -5,7 +5,7 @@ from scipy.stats import binomtest
 from sklearn.metrics import cohen_kappa_score, confusion_matrix
 
 from eegedge.evaluation import metrics
-from eegedge.training.recipes import recipe_for
+from eegedge.training.options.recipes import recipe_for
 
 
 @pytest.mark.parametrize(("correct", "total"), [(0, 9), (13, 15), (605, 720)])

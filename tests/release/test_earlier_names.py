@@ -4,7 +4,7 @@ import numpy as np
 from helpers import needs_engine, noise, plain_card, probabilities
 
 import eegedge
-from eegedge.signal.preprocessing import Preprocessor
+from eegedge.signal.chain.preprocessing import Preprocessor
 
 
 @needs_engine
@@ -35,7 +35,6 @@ def test_renamed_classes_members_and_arguments(recording):
     from eegedge.training.auto.examples import cued_windows
     from eegedge.training.auto.learner import Input
     from eegedge.training.auto.material import Material
-
     from eegedge.training.auto.run import gather_for_auto
     from eegedge.training.settings import Settings
 

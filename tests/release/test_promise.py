@@ -96,7 +96,9 @@ def test_runs_with_every_step_stream_and_export_again(cli, same_answers, with_pr
         same_answers(run, model, source="dead", tolerance=1e-3)
 
 
-def test_an_unfinished_run_of_the_default_network_ends_as_it_would_have(cli, same_answers, with_prepared_runs):
+def test_an_unfinished_run_of_the_default_network_ends_as_it_would_have(
+    cli, same_answers, with_prepared_runs
+):
     assert cli("train", "--resume", "--out", "unfinished-default").status == 0
     same_answers("resumed-default", "unfinished-default", "--hop", 500, source="dead", tolerance=2e-3)
 

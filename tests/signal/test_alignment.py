@@ -1,7 +1,5 @@
 """The alignment and the filling: what they do, and that Python and C do the same."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from helpers import needs_engine, plain_card
@@ -9,10 +7,12 @@ from scipy.linalg import fractional_matrix_power
 
 from eegedge.runtime.backends.native import native_window
 from eegedge.runtime.backends.windowed import SlidingWindow
-from eegedge.signal.alignment import SIZE, Alignment
 from eegedge.signal.bands import band_filter
-from eegedge.signal.filling import Filling
-from eegedge.signal.preprocessing import Preprocessing, Preprocessor
+from eegedge.signal.chain.alignment import SIZE, Alignment
+from eegedge.signal.chain.filling import Filling
+from eegedge.signal.chain.filtering import Filter
+from eegedge.signal.chain.preprocessing import Preprocessing, Preprocessor
+from eegedge.signal.chain.reference import AverageReference
 
 RATE, BAND = 250, band_filter(250, (7, 30))
 
@@ -24,8 +24,8 @@ def mixed(channels, seconds, seed=0):
     return sources + rng.normal(0, 4, sources.shape)
 
 
-def aligning(channels, **steps):
-    return Preprocessing(BAND, alignment=Alignment.of(100 * np.eye(channels), RATE), **steps)
+def aligning(channels, *steps):
+    return Preprocessing(Filter(BAND), Alignment.of(100 * np.eye(channels), RATE), *steps)
 
 
 def test_it_ends_at_the_inverse_root_of_the_covariance():
@@ -37,7 +37,7 @@ def test_it_ends_at_the_inverse_root_of_the_covariance():
 
 
 def test_it_is_causal_and_forgets_a_gain_and_an_average_reference():
-    signal, steps = mixed(4, 20), aligning(4, average_reference=True)
+    signal, steps = mixed(4, 20), aligning(4, AverageReference())
     whole = Preprocessor(steps)(signal)
     np.testing.assert_allclose(Preprocessor(steps)(signal[:, :777]), whole[:, :777], atol=1e-9)
     np.testing.assert_allclose(Preprocessor(steps)(24 * signal)[:, 125:], whole[:, 125:], atol=1e-5)
@@ -62,7 +62,11 @@ def test_a_held_command_does_not_fade_and_a_new_gain_is_followed():
 
 
 def filling_for(channels, any_reference=False):
-    return Filling.fit([Preprocessor(BAND)(mixed(channels, 60, 5))], RATE, any_reference)
+    return Filling.fit(
+        [Preprocessor(BAND)(mixed(channels, 60, 5))],
+        RATE,
+        [Filter(BAND), *[AverageReference()] * any_reference],
+    )
 
 
 @pytest.mark.parametrize("failure", [0.0, 187_500.0, np.random.default_rng(0).normal(0, 400, 2500)])
@@ -70,7 +74,7 @@ def test_a_failed_electrode_is_filled_from_the_others(failure):
     signal = mixed(8, 20)
     expected = Preprocessor(BAND)(signal)
     signal[2, 2500:] = failure
-    filled = Preprocessor(Preprocessing(BAND, filling=filling_for(8)))(signal)
+    filled = Preprocessor(Preprocessing(Filter(BAND), filling_for(8)))(signal)
     assert (filled[2, 2600:] - expected[2, 2600:]).std() < 0.3 * expected[2].std()
     np.testing.assert_array_equal(np.delete(filled, 2, 0), np.delete(expected, 2, 0))
     assert filling_for(5) is None
@@ -81,8 +85,8 @@ def test_a_failed_electrode_is_filled_from_the_others(failure):
 def test_python_and_c_agree_however_the_signal_is_chunked_or_spoiled(seed):
     rng = np.random.default_rng(seed)
     channels, averages = int(rng.integers(2, 20)), bool(rng.integers(2))
-    steps = replace(aligning(channels, average_reference=averages), filling=filling_for(channels, averages))
-    steps = replace(steps, alignment=None) if seed % 4 == 0 else steps
+    steps = aligning(channels, AverageReference() if averages else None, filling_for(channels, averages))
+    steps = steps.without(Alignment) if seed % 4 == 0 else steps
     card, signal = (
         plain_card(channels=channels, window=100, **steps.as_card_fields()),
         mixed(channels, 40, seed),

@@ -6,7 +6,7 @@ from scipy import signal
 
 from eegedge.errors import UsageError
 from eegedge.signal import filters
-from eegedge.signal.filters import CausalFilter, butterworth_lowpass, design_filter
+from eegedge.signal.filters import SectionFilter, butterworth_lowpass, design_filter
 
 SECTIONS = design_filter(250, (7, 30), 50)
 
@@ -18,25 +18,25 @@ def test_equals_scipy(offset, in_c, monkeypatch):
         monkeypatch.setattr(filters, "sos_filter", None)
     data, sections = noise(2, 2000) + offset, np.array(SECTIONS)
     settled = signal.sosfilt_zi(sections)[:, None] * data[None, :, :1]
-    ours = CausalFilter(SECTIONS)(data)
+    ours = SectionFilter(SECTIONS)(data)
     np.testing.assert_allclose(ours, signal.sosfilt(sections, data, zi=settled)[0], atol=1e-6)
     assert np.abs(ours).max() < 10
 
 
 @given(strategies.lists(strategies.integers(0, 600), max_size=8))
 def test_chunking_changes_nothing(cuts):
-    data, running = noise(2, 600), CausalFilter(SECTIONS)
+    data, running = noise(2, 600), SectionFilter(SECTIONS)
     data[0, 200:203] = np.nan
     pieces = [running(piece) for piece in np.split(data, sorted(cuts), axis=1)]
-    np.testing.assert_array_equal(np.hstack(pieces), CausalFilter(SECTIONS)(data))
+    np.testing.assert_array_equal(np.hstack(pieces), SectionFilter(SECTIONS)(data))
 
 
 def test_starts_afresh_after_missing_samples():
     data = noise(2, 600)
     data[1, 300] = np.inf
-    filtered = CausalFilter(SECTIONS)(data)
+    filtered = SectionFilter(SECTIONS)(data)
     assert np.isnan(filtered[:, 300]).all()
-    np.testing.assert_array_equal(filtered[:, 301:], CausalFilter(SECTIONS)(data[:, 301:]))
+    np.testing.assert_array_equal(filtered[:, 301:], SectionFilter(SECTIONS)(data[:, 301:]))
 
 
 def test_own_lowpass_is_scipys_butterworth():

@@ -11,10 +11,10 @@ import eegedge
 from eegedge.data.trials import Trials
 from eegedge.models import NETWORKS, build_network
 from eegedge.studies import executors
-from eegedge.training.batches import Batches
-from eegedge.training.optimisation import choose_device, make_optimizer, train_epoch
-from eegedge.training.recipes import recipe_for
-from eegedge.training.settings import Settings
+from eegedge.training.network.batches import Batches
+from eegedge.training.network.optimisation import choose_device, make_optimizer, train_epoch
+from eegedge.training.options.recipes import recipe_for
+from eegedge.training.options.settings import Settings
 
 
 @pytest.mark.parametrize("name", NETWORKS)
@@ -90,7 +90,9 @@ def test_spectral_jitter_is_the_same_without_an_fft(monkeypatch, length):
     trials = Trials.of(noise(8, 2, length), np.arange(8) % 2, 250, ("C3", "C4"), ("left", "right"))
     network, drawn = build_network("eegnet", 2, length, 2), []
     for fast in (True, False):
-        monkeypatch.setattr("eegedge.training.batches.has_fast_kernels", lambda device, fast=fast: fast)
+        monkeypatch.setattr(
+            "eegedge.training.network.batches.has_fast_kernels", lambda device, fast=fast: fast
+        )
         torch.manual_seed(0)
         batches = Batches(trials, 0, network, recipe_for("default", "eegnet", {}), {}, torch.device("cpu"))
         drawn.append(next(batches.epoch(np.random.default_rng(0)))[0])

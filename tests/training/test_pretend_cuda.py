@@ -8,7 +8,7 @@ from pretend_cuda import pretend_cuda
 
 import eegedge
 from eegedge.evaluation.bench import bench_files
-from eegedge.training.run import resume
+from eegedge.training.runs.run import resume
 
 BACKWARD = "aten._log_softmax_backward_data.default"
 

@@ -3,8 +3,8 @@ from hypothesis import given, strategies
 
 from eegedge import Event, Recording
 from eegedge.data.cutting import cut_trials
-from eegedge.training.batches import subject_loss_weights
-from eegedge.training.splits import folds, validation_split
+from eegedge.training.inputs.splits import folds, validation_split
+from eegedge.training.network.batches import subject_loss_weights
 
 
 @given(

@@ -11,8 +11,8 @@ from helpers import EEGEDGE, noise, save_trials, simulated_trials, wait_until
 
 import eegedge
 from eegedge.runtime.model.model_files import read_card, read_weights
-from eegedge.training import plots
-from eegedge.training.run import resume
+from eegedge.training.runs import plots
+from eegedge.training.runs.run import resume
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -21,7 +21,8 @@ from eegedge.data.readers.options import ReadOptions, UnitGuard
 from eegedge.data.recording import Event, Recording, SignalStream, different_layouts, end_to_end
 from eegedge.data.trials import Trials, join_trials, natural_order
 from eegedge.errors import EegEdgeError
-from eegedge.flags import Options, with_options
+from eegedge.flags import Options, build, checks_keywords
+from eegedge.keywords import FileKeywords
 from eegedge.text import listing, names_in
 
 
@@ -98,28 +99,41 @@ def _open_picked(
     return conform_stream(opened, montage, opened.sfreq)
 
 
-OtherReading = Annotated[ReadOptions, Options(ReadOptions, without=("sfreq", "channels"))]
+FILE_OPTIONS = Options(ReadOptions, without=("sfreq", "channels"))
 
 
-@with_options
+@checks_keywords(FILE_OPTIONS)
 def read_recording(
     source: Any,
     sfreq: float | None = None,
     channels: Sequence[str] | str | None = None,
-    *,
-    reading: OtherReading,
+    **options: Unpack[FileKeywords],
 ) -> Recording:
     """Read a whole recording, in µV. Trials are laid end to end, each with an event and a gap before it.
 
-    source: a file, a folder, an MNE object, or an array of shape `(channels, samples)`.
-    sfreq: the sampling rate in Hz, for a source that states none.
-    channels: names, positions from 1, or bipolar pairs like "FC3-CP3".
+    Parameters
+    ----------
+    source : object
+        A file, a folder, an MNE object, or an array of shape `(channels, samples)`.
+    sfreq : float, optional
+        The sampling rate in Hz, for a source that states none.
+    channels : list of str or str, optional
+        Names, positions from 1, or bipolar pairs like "FC3-CP3".
+    **options
+        The flags of the matching command, with underscores.
 
+    Returns
+    -------
+    Recording
+        The signal, with its channels and events.
+
+    Examples
+    --------
     >>> recording = eegedge.read_recording("recording.npz", channels="C3, C4")
     >>> recording.data.shape, recording.sfreq, recording.channels
     ((2, 80000), 250.0, ('C3', 'C4'))
     """
-    opened = _open_picked(source, reading, sfreq, channels)
+    opened = _open_picked(source, build(ReadOptions, options), sfreq, channels)
     if isinstance(opened, SignalStream):
         return opened.load()
     length = opened.data.shape[2]
@@ -133,24 +147,38 @@ def read_recording(
     )
 
 
-@with_options
+@checks_keywords(FILE_OPTIONS)
 def read_trials(
     source: Any,
     sfreq: float | None = None,
     channels: Sequence[str] | str | None = None,
     *,
     part: str | None = None,
-    reading: OtherReading,
+    **options: Unpack[FileKeywords],
 ) -> Trials:
-    """Read trials that are already cut. `source`, `sfreq` and `channels` are as for `read_recording`.
+    """Read trials that are already cut.
 
-    part: "test" for the test trials of a data set that has both kinds.
+    Parameters
+    ----------
+    source, sfreq, channels
+        As for `read_recording`.
+    part : str, optional
+        "test" for the test trials of a data set that has both kinds.
+    **options
+        The flags of the matching command, with underscores.
 
+    Returns
+    -------
+    Trials
+        The trials, with their labels.
+
+    Examples
+    --------
     >>> trials = eegedge.read_trials("trials.npz")
     >>> trials.data.shape, trials.classes
     ((40, 2, 750), ('left', 'right'))
     """
-    opened = _open_picked(source, replace(reading, part=part), sfreq, channels)
+    opened = _open_picked(source, replace(build(ReadOptions, options), part=part), sfreq, channels)
     if isinstance(opened, Trials):
         return opened
     recording = opened.load()

@@ -13,11 +13,7 @@ AN_INTEGER_PRODUCT = 1.15  # for a multiply-add with a weight of 8 bits
 AN_INTEGER = 13  # for turning one input into an integer
 A_VALUE = 32  # for storing one output
 A_FUNCTION = 45  # for a logarithm, an exponential or the like
-A_SECTION = 34  # for one filter section on one sample
 A_SAMPLE = 90  # for taking one sample of one channel
-A_FILLING = 30  # for watching one sample of one channel for a failure
-A_WHITENING = 14  # for one pair of channels of one sample, in the alignment
-A_RENEWAL = 170  # times the cube of the channels, for each new whitening
 A_WEIGHT = 2.5  # for each weight, at each decision
 A_STAGE = 1500  # for each stage, at each decision
 WITHOUT_FLOATING_POINT = 27  # times as many
@@ -117,12 +113,7 @@ def instructions_a_second(stages: list[Stage], card: Card) -> int:
     decision = sum(count * _a_column(stage) for count, stage in zip(columns, stages, strict=True))
     decision += A_STAGE * len(stages)
     decision += A_WEIGHT * sum(stage.weights.size for stage in stages if stage.kind != plan.CONV_INT8)
-    samples = (
-        channels * (A_SAMPLE + A_SECTION * (len(card.filter_sos) + bool(card.running_scaling))) + 2 * A_SAMPLE
-    )
-    samples += A_FILLING * channels * bool(card.filling)
-    if card.alignment:
-        samples += A_WHITENING * channels**2 + A_RENEWAL * channels**3 // card.alignment.block
+    samples = (channels + 2) * A_SAMPLE + sum(step.instructions(channels) for step in card.preprocessing)
     return round(card.sfreq * (decision / hop + samples))
 
 

@@ -11,11 +11,12 @@ import numpy as np
 from eegedge.data.channels import electrodes_of
 from eegedge.export.checks import parity
 from eegedge.export.writers.boards import instructions_a_second, integer_instructions_a_second
+from eegedge.moved import names_that_left
 from eegedge.runtime import engine
 from eegedge.runtime.backends.windowed import Forward, WindowedEngine
-from eegedge.runtime.engine import plan
+from eegedge.runtime.engine import plan, stage_layout
 from eegedge.runtime.engine.lean import Lean, made_lean, with_less_reuse
-from eegedge.runtime.engine.packing import limits_table, rule_values, step_sizes, step_tables
+from eegedge.runtime.engine.packing import EngineSteps, limits_table, rule_values
 from eegedge.runtime.engine.plan import Stage, memory_bytes
 from eegedge.runtime.model.card import Card
 from eegedge.runtime.model.probes import noise_for
@@ -25,7 +26,8 @@ ENGINE_FILES = sorted(Path(engine.__file__).parent.glob("ee_*.[ch]"))
 USUAL_NAME = "eegedge"
 TEMPLATES = Path(__file__).with_name("c_templates")
 SELF_TEST_DECISIONS = 4
-STAGE_ARRAYS = {"weights": "float", "bias": "float", "firsts": "int32_t"}
+STAGE_ARRAYS = stage_layout.ARRAYS
+C_TYPES = {"float32": "float", "float64": "double"}
 # For a Cortex-M4F at -O2: the engine with the parts of libm and libgcc that it uses, and their state.
 CODE_BYTES = 28 * 1024
 STATE_BYTES = 576
@@ -70,18 +72,22 @@ def _array(name: str, values: np.ndarray, kind: str = "float") -> str:
     return f"static const {kind} {name}[] EE_IN_FLASH = {{\n    " + ",\n    ".join(lines) + "\n};\n"
 
 
+def _member_value(member: stage_layout.Member, number: int, stage: Stage) -> str:
+    if member.c_type == stage_layout.OPERATION:
+        return RARE_KINDS.get(stage.kind, "NULL")
+    value = member.value_in(stage)
+    if member.name in STAGE_ARRAYS:
+        cast = f"({member.c_type})(const void *)" if value.dtype == np.int8 else ""
+        return f"{cast}{member.name}{number}" if value.size else "NULL"
+    if member.c_type == stage_layout.ACTIVATION:
+        function = stage_layout.ENGINE_FUNCTIONS.index(value.function)
+        return f"{{{function}, {_float(value.parameter)}}}"
+    return str(int(value))
+
+
 def _stage_entry(number: int, stage: Stage) -> str:
-    *geometry, before, before_parameter, maximum, pool, after, after_parameter = stage.settings()
-    weights, bias, firsts = (
-        f"{name}{number}" if getattr(stage, name).size else "NULL" for name in STAGE_ARRAYS
-    )
-    weights = f"(const float *)(const void *){weights}" if stage.kind == plan.CONV_INT8 else weights
-    return (
-        f"    {{{', '.join(map(str, geometry))}, {{{before}, {_float(before_parameter)}}}, "
-        f"{maximum}, {pool}, {{{after}, {_float(after_parameter)}}}, {weights}, {bias}, "
-        f"{', '.join(map(str, stage.wiring()))}, {firsts}, {stage.dropped}, {stage.borrows}, "
-        f"{RARE_KINDS.get(stage.kind, 'NULL')}}},"
-    )
+    values = (_member_value(member, number, stage) for member in stage_layout.MEMBERS)
+    return f"    {{{', '.join(values)}}},"
 
 
 def _self_test(card: Card, reference: Forward) -> dict[str, object]:
@@ -124,15 +130,14 @@ def write_stages(
     memory = memory_of(tick, dropped)
     whole_memory = memory_of()
     on_a_board = memory_of(tick, dropped, real=4)
-    arrays = [_array("sections", np.array(card.filter_sos), "double"), _array("limits", limits_table(card))]
+    steps = EngineSteps.of(card)
+    arrays = [_array("sections", np.array(steps.sections), "double"), _array("limits", limits_table(card))]
     for number, stage in enumerate(stages):
         own = {key: getattr(stage, key) for key in STAGE_ARRAYS}
         arrays += [_array(f"{key}{number}", v, STAGE_ARRAYS[key]) for key, v in own.items() if v.size]
     doubles, integers, levels = rule_values(card, card.command_rules)
     arrays.append(_array("levels", np.array(levels), "double"))
-    covariance, filling = step_tables(card)
-    arrays += [_array("covariance", covariance, "double"), _array("filling", filling)]
-    steps = (*(card.running_scaling or (0, 0)), *step_sizes(card), "covariance", "filling")
+    arrays += [_array(key, table, C_TYPES[table.dtype.name]) for key, table in steps.tables.items()]
     electrodes, pairs = electrodes_of(card.channels)
     card_text = card.to_json()
     values = {
@@ -156,7 +161,7 @@ def write_stages(
         "whole_memory": whole_memory,
         "hop_step": tick or 1,
         "single_memory": on_a_board,
-        "steps": ", ".join(map(str, steps)),
+        "steps": ", ".join(map(str, (*steps.scaling, *steps.integers, *steps.tables))),
         "rules": ", ".join(map(repr, (*doubles, *integers))),
         "tolerance": parity.INT8_TOLERANCE if card.int8 else parity.TOLERANCE,
         "electrodes": len(electrodes),
@@ -174,11 +179,13 @@ def write_stages(
     constants = sum(stage.weights.nbytes + stage.bias.nbytes + 80 for stage in stages) + len(card_text)
     return Footprint(
         constants
-        + covariance.nbytes
-        + filling.nbytes
+        + sum(table.nbytes for table in steps.tables.values())
         + CODE_BYTES
         + RARE_KIND_BYTES * len({stage.kind for stage in stages} & set(RARE_KINDS)),
         on_a_board + STATE_BYTES + 56 * len(card.classes),
         instructions_a_second(stages, card),
         integer_instructions_a_second(stages, card),
     )
+
+
+__getattr__ = names_that_left(__name__)

@@ -26,7 +26,7 @@ from eegedge.runtime.backends.onnx import onnx_forward
 from eegedge.runtime.graph.writing import Writer
 from eegedge.runtime.model import runs
 from eegedge.runtime.model.card import Card
-from eegedge.signal import alignment
+from eegedge.signal.chain import alignment
 from eegedge.signal.filters import gain_at
 from eegedge.text import label_text, listing
 
@@ -129,18 +129,18 @@ def _covariance_of(step: Any, channels: int, unit: str | None) -> np.ndarray:
     return np.asarray(root @ root * microvolts_in(_unit(unit, FittedSignal(root))) ** 2)
 
 
-def pipeline_run(pipeline: Any, stated: ImportOptions, unit: str | None) -> runs.Run:
-    runs.check_free(None if stated.out is None else Path(stated.out))
+def pipeline_run(pipeline: Any, statement: ImportOptions, unit: str | None) -> runs.Run:
+    runs.check_free(None if statement.out is None else Path(statement.out))
     steps = steps_of(pipeline)
-    if stated.window is None or not stated.channels:
+    if statement.window is None or not statement.channels:
         raise UsageError("a pipeline does not say what it takes; give channels and window")
-    if stated.mean is not None or stated.std is not None or stated.scaling != "none":
+    if statement.mean is not None or statement.std is not None or statement.scaling != "none":
         raise UsageError(
             "a pipeline does its own scaling; put a Scaler in it, and drop mean, std and scaling"
         )
-    channels = len(stated.channels)
-    window = stated.window
-    stated.wrapping(channels, window, "bct")
+    channels = len(statement.channels)
+    window = statement.window
+    statement.wrapping(channels, window, "bct")
     aligned_from = None
     if name_of(steps[0]) == "moabb.EuclideanAlignment":  # ours takes its place, before the graph
         aligned_from = _covariance_of(steps[0], channels, unit)
@@ -149,20 +149,21 @@ def pipeline_run(pipeline: Any, stated: ImportOptions, unit: str | None) -> runs
     expected = fitted_signal_of(steps, channels, window)
     microvolts = microvolts_in(_unit(unit, expected)) if aligned_from is None else alignment.SIZE
     content = _graph(steps, channels, window, microvolts)
-    stated = replace(stated, classes=_class_names(stated.classes, pipeline.classes_))
-    if stated.reference is None and expected.is_averaged:
+    statement = replace(statement, classes=_class_names(statement.classes, pipeline.classes_))
+    if statement.reference is None and expected.is_averaged:
         log.info("It was fitted on average-referenced data, so a live signal gets that reference too.")
-        stated = replace(stated, reference="average")
+        statement = replace(statement, reference="average")
     name = "-".join(type(step).__name__ for step in steps)
-    card = stated.card(
-        name, "a scikit-learn pipeline", stated.rate(), channels, window, len(pipeline.classes_)
+    card = statement.card(
+        name, "a scikit-learn pipeline", statement.rate(), channels, window, len(pipeline.classes_)
     )
     if aligned_from is not None:
         if gain_at(card.filter_sos, 0, card.sfreq) > 0.01:
             raise UsageError(
                 "an alignment needs a signal without offsets; give the band that it was fitted on"
             )
-        card = replace(card, alignment=alignment.Alignment.of(aligned_from, card.sfreq))
+        fitted_alignment = alignment.Alignment.of(aligned_from, card.sfreq)
+        card = card.with_preprocessing(card.preprocessing.plus(fitted_alignment))
     windows = expected.windows(PROBES, window, microvolts)
     spreads = windows.std(axis=(0, 2)).tolist()
     weights = sum(int(np.prod(tensor.dims)) for tensor in onnx.load_from_string(content).graph.initializer)
@@ -176,9 +177,9 @@ def pipeline_run(pipeline: Any, stated: ImportOptions, unit: str | None) -> runs
         card = replace(card, notes=f"{card.notes} {how}")
     fit = (
         Calibration(card, {"calibration": windows}, {})
-        if stated.data is None
-        else fit_to_data(card, onnx_forward(content, card), stated)
+        if statement.data is None
+        else fit_to_data(card, onnx_forward(content, card), statement)
     )
     if fit.card.temperature != 1:
         content = _graph(steps, channels, window, microvolts, fit.card.temperature)
-    return write_import(fit, "a scikit-learn pipeline", stated, {"difference": worst}, graph=content)
+    return write_import(fit, "a scikit-learn pipeline", statement, {"difference": worst}, graph=content)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eegedge.importing.pipelines.steps import channel_scaling, name_of
+from eegedge.moved import names_that_left
 
 USUAL_MICROVOLTS = 10.0
 
@@ -71,3 +72,6 @@ def fitted_signal_of(steps: list[Any], channels: int, window: int) -> FittedSign
         if (root := _root(steps, channels, window)) is not None and len(root) == channels:
             return FittedSignal(root)
     return FittedSignal(np.eye(channels), is_known=False)
+
+
+__getattr__ = names_that_left(__name__)

@@ -12,6 +12,8 @@ Line = dict[str, Any]
 class Output:
     """Takes a stream's decisions. Override what you need, and give it to `DecisionStream.send_to`.
 
+    Examples
+    --------
     >>> class Count(eegedge.Output):
     ...     decisions = 0
     ...     def decision(self, line):

@@ -14,8 +14,8 @@ from eegedge.page.feed import Feed
 from eegedge.page.server import POLICY as POLICY
 from eegedge.page.server import STATIC, Answer, PageServer, static_file
 from eegedge.runtime.model.card import OPTIMISTIC, Card
+from eegedge.signal.chain.preprocessing import Preprocessor
 from eegedge.signal.faults.kinds import Fault
-from eegedge.signal.preprocessing import Preprocessor
 from eegedge.signal.quality import QUALITIES, channel_qualities
 
 PAGE = STATIC

@@ -9,9 +9,9 @@ from eegedge.data.recording import Block
 from eegedge.live.outputs.base import Line, Output
 from eegedge.page.feed import Feed
 from eegedge.runtime.model.card import OPTIMISTIC, Card
+from eegedge.signal.chain.preprocessing import Preprocessing, Preprocessor
 from eegedge.signal.faults.kinds import Fault
 from eegedge.signal.filters import Sections
-from eegedge.signal.preprocessing import Preprocessing, Preprocessor
 
 TRACE_RATE, TRACED_CHANNELS = 125, 16  # points a second, at least
 MESSAGES_A_SECOND = 20

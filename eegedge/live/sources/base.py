@@ -20,6 +20,8 @@ BRAINFLOW = "BrainFlow boards"  # the options of this group are named as in Brai
 class Packet(NamedTuple):
     """The samples that one `read` of a `LiveSource` returns.
 
+    Examples
+    --------
     >>> eegedge.Packet(np.zeros((2, 25)), markers=((10, "left"),)).data.shape
     (2, 25)
     """
@@ -42,6 +44,8 @@ class Packet(NamedTuple):
 class LiveSource(Protocol):
     """A headset of your own: `stream` and `check` take any object with these members.
 
+    Examples
+    --------
     >>> class Noise:
     ...     name, sfreq, channels = "noise", 250.0, ("C3", "C4")
     ...     def read(self, wanted, timeout):

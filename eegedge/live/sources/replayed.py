@@ -2,16 +2,18 @@
 
 import time
 from pathlib import Path
+from typing import Unpack
 
 import numpy as np
 
 from eegedge.data.readers import read_recording
+from eegedge.keywords import FileKeywords
 from eegedge.live.sources.base import Packet
 
 
 class ReplayedFile:
     def __init__(
-        self, path: Path, sfreq: float | None = None, speed: float = 1.0, **reading: str | None
+        self, path: Path, sfreq: float | None = None, speed: float = 1.0, **reading: Unpack[FileKeywords]
     ) -> None:
         self.recording = read_recording(path, sfreq, **reading)
         self.name = path.name

@@ -3,6 +3,7 @@
 import struct
 from typing import TYPE_CHECKING
 
+from eegedge.moved import names_that_left
 from eegedge.runtime.decisions.commands import CommandRules
 from eegedge.runtime.decisions.decision import Decision
 from eegedge.runtime.engine.packing import packed_model, packed_rules
@@ -41,3 +42,6 @@ def native_window(card: Card) -> "Engine":
 def native_switch(card: Card, rules: CommandRules) -> "Switch":
     """Serves as a `CommandFilter`, or as an `Adapter`."""
     return _built()[1](packed_rules(card, rules), card.classes)
+
+
+__getattr__ = names_that_left(__name__)

@@ -93,6 +93,7 @@ def _seconds_a_push(engine: Engine, card: Card, hop: int) -> float:
         engine.decide()
         seconds.append(time.perf_counter() - began)
     engine.restart(0)
+    engine.forget()  # an alignment has learnt from the noise
     return min(seconds)
 
 

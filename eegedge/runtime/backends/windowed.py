@@ -10,7 +10,8 @@ from eegedge.runtime.backends.native import native_window
 from eegedge.runtime.decisions.decision import Decision
 from eegedge.runtime.graph.limits import NotCovered
 from eegedge.runtime.model.card import Card
-from eegedge.signal.preprocessing import Preprocessor
+from eegedge.signal.chain.filling import Filling
+from eegedge.signal.chain.preprocessing import Preprocessor
 from eegedge.signal.quality import MISSING, OK, QUALITIES, channel_qualities
 
 SAMPLE_TYPES = (np.dtype(np.float64), np.dtype(np.float32))
@@ -56,7 +57,7 @@ class SlidingWindow:
     def skip(self, chunk: np.ndarray) -> None:
         self._filter.skips_filter = bool(self.skips_filter)
         filtered = self._filter(chunk)
-        if self._filter.steps.filling:
+        if self._filter.steps.has(Filling):
             is_filled = np.zeros(chunk.shape, bool)
             is_filled[:, ~np.isnan(filtered[0])] = np.hstack([is_filled[:, :0], *self._filter.filled])
             self.filled_channel = int(is_filled[:, -1].argmax()) if is_filled[:, -1].any() else -1

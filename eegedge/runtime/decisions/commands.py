@@ -15,6 +15,8 @@ HIGHEST_ODDS = 15.0  # beyond these, float32 has no probability below 1
 class CommandRules:
     """When probabilities become a command.
 
+    Examples
+    --------
     >>> round(eegedge.CommandRules(threshold=0.9).changed(sensitivity=2).threshold, 2)
     0.75
     """
@@ -67,8 +69,17 @@ class CommandFilter:
 
     The rest class never fires. A withheld decision starts smoothing and dwell afresh, and releases nothing.
 
-    classes, sfreq: the model's. rest: the name of its rest class, if it has one.
+    Parameters
+    ----------
+    classes, sfreq
+        The model's.
+    rules : CommandRules, optional
+        By default the usual ones.
+    rest : str, optional
+        The name of its rest class, if it has one.
 
+    Examples
+    --------
     >>> commands = eegedge.CommandFilter(["rest", "go"], 250, eegedge.CommandRules(dwell=0), rest="rest")
     >>> commands.update(eegedge.Decision(750, "go", (0.1, 0.9), "ok"))
     'go'

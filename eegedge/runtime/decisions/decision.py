@@ -7,6 +7,8 @@ from typing import NamedTuple
 class Decision(NamedTuple):
     """What the classifier says about one window.
 
+    Examples
+    --------
     >>> eegedge.Decision(750, None, (0.3, 0.7), "artefact").best(["left", "right"])
     'right'
     """

@@ -19,10 +19,12 @@ from eegedge.data.channels import canonical, electrodes_of
 from eegedge.errors import check_version
 from eegedge.runtime.decisions.commands import CommandRules
 from eegedge.runtime.graph.writing import Writer
-from eegedge.signal.alignment import Alignment
 from eegedge.signal.bands import band_filter
+from eegedge.signal.chain.alignment import Alignment
+from eegedge.signal.chain.filtering import Filter
+from eegedge.signal.chain.preprocessing import Preprocessing
+from eegedge.signal.chain.reference import AverageReference
 from eegedge.signal.filters import without_mains
-from eegedge.signal.preprocessing import Preprocessing
 
 WEIGHTS_FILE = Path(__file__).with_name("packaged") / "hands.json"
 CREDIT = (
@@ -78,11 +80,11 @@ def site_of(channel: str) -> str:
     return first
 
 
-def best_for(channels: Sequence[str]) -> tuple[Weights, list[str]] | None:
+def best_for(channels: Sequence[str], most_sites: float = np.inf) -> tuple[Weights, list[str]] | None:
     """The largest montage among these channels, and its channels."""
     named = {site_of(name): name for name in reversed(channels)}
     for weights in packaged_weights():
-        if all(site.lower() in named for site in weights.sites):
+        if len(weights.sites) <= most_sites and all(site.lower() in named for site in weights.sites):
             return weights, [named[site.lower()] for site in weights.sites]
     return None
 
@@ -115,9 +117,9 @@ def wavelet(band: tuple[float, float], length: int, sfreq: float) -> np.ndarray:
 def steps_before(sites: int, covariance: np.ndarray | None, sfreq: float) -> Preprocessing:
     """Without a covariance, all but the alignment."""
     return Preprocessing(
-        without_mains(band_filter(sfreq, BAND), sfreq),
-        average_reference=sites >= FEWEST_FOR_AVERAGE,
-        alignment=None if covariance is None else Alignment.of(covariance, sfreq),
+        Filter(without_mains(band_filter(sfreq, BAND), sfreq)),
+        AverageReference() if sites >= FEWEST_FOR_AVERAGE else None,
+        None if covariance is None else Alignment.of(covariance, sfreq),
     )
 
 

@@ -84,23 +84,30 @@ typedef void ee_operation(const ee_work *work);
 ee_operation ee_attend, ee_covary, ee_solve, ee_scatter, ee_recur, ee_logarithm, ee_convolve_int8;
 
 typedef struct {
-    int kind; /* ee_kind */
-    int inputs, outputs, kernel, stride, padding; /* a negative padding crops */
+    /* From stage_layout.py, by scripts/make_stage_layout.py. */
+    int kind;                  /* ee_kind */
+    int inputs;
+    int outputs;
+    int kernel;
+    int stride;
+    int padding;               /* a negative one crops */
     ee_activation before_pool;
-    int pooling, pool; /* ee_pooling, over `pool` columns without overlap; 1 for none */
+    int pooling;               /* ee_pooling */
+    int pool;                  /* columns, without overlap; 1 for none */
     ee_activation after_pool;
     const float *weights;
-    const float *bias; /* outputs, rounded up to EE_PANEL */
-    /* The rest is 0 in a plain chain. */
-    int back, other_back;  /* stages passed over to reach the source, and the second source */
-    int gaps;              /* columns between two taps */
-    int overhang;          /* the right padding less the left */
-    int span;              /* a panel reads only this many inputs, from its entry in `firsts` on */
+    const float *bias;         /* outputs, rounded up to EE_PANEL. The rest is 0 in a plain chain. */
+    int back;                  /* stages passed over to reach the source */
+    int other_back;            /* likewise, to reach the second source */
+    int gaps;                  /* columns between two taps */
+    int overhang;              /* the right padding less the left */
+    int span;                  /* a panel reads only this many inputs, from its entry in `firsts` on */
     int heads;
     const int32_t *firsts;
-    int dropped;           /* in a lean model, the output's first columns that are not kept */
-    int borrows;           /* and the place, in floats from 1, of an output that takes turns with others */
+    int dropped;               /* in a lean model, the output's first columns that are not kept */
+    int borrows;               /* and the place, in floats from 1, of an output that takes turns with others */
     ee_operation *operation;
+    /* End of what is written by that script. */
 } ee_stage;
 
 /* What follows the filter. All zeros mean nothing. */

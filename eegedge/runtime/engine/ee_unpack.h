@@ -21,15 +21,29 @@ static EE_COMPACT const void *ee_part(ee_reader *reader, double bytes)
 
 static EE_COMPACT void ee_unpack_stage(ee_reader *reader, ee_stage *stage)
 {
-    const int32_t *n = (const int32_t *)ee_part(reader, 20 * 4);
+    const int32_t *n;
     double panels, weights, gates;
-    if (!n) return;
-    stage->kind = n[0], stage->inputs = n[1], stage->outputs = n[2];
-    stage->kernel = n[3], stage->stride = n[4], stage->padding = n[5];
-    memcpy(&stage->before_pool, n + 6, 8), memcpy(&stage->after_pool, n + 10, 8);
-    stage->pooling = n[8], stage->pool = n[9];
-    stage->back = n[12], stage->other_back = n[13], stage->gaps = n[14], stage->overhang = n[15];
-    stage->span = n[16], stage->heads = n[17], stage->dropped = n[18], stage->borrows = n[19];
+    /* From stage_layout.py, by scripts/make_stage_layout.py. */
+    if (!(n = (const int32_t *)ee_part(reader, 20 * 4))) return;
+    stage->kind = n[0];
+    stage->inputs = n[1];
+    stage->outputs = n[2];
+    stage->kernel = n[3];
+    stage->stride = n[4];
+    stage->padding = n[5];
+    memcpy(&stage->before_pool, n + 6, 8);
+    stage->pooling = n[8];
+    stage->pool = n[9];
+    memcpy(&stage->after_pool, n + 10, 8);
+    stage->back = n[12];
+    stage->other_back = n[13];
+    stage->gaps = n[14];
+    stage->overhang = n[15];
+    stage->span = n[16];
+    stage->heads = n[17];
+    stage->dropped = n[18];
+    stage->borrows = n[19];
+    /* End of what is written by that script. */
     panels = (double)(((int64_t)stage->outputs + EE_PANEL - 1) / EE_PANEL);
     gates = stage->kind == EE_LSTM ? 4 : stage->kind == EE_GRU ? 3 : 0;
     weights = stage->kind == EE_CONV        ? panels * EE_PANEL * (stage->span ? stage->span : stage->inputs)

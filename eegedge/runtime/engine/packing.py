@@ -3,11 +3,14 @@
 import struct
 import zlib
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from eegedge.runtime.decisions.adaptation import holding_limits
 from eegedge.runtime.decisions.commands import CommandRules
+from eegedge.runtime.engine import stage_layout
 from eegedge.runtime.engine.plan import Stage, memory_bytes
 from eegedge.runtime.model.card import Card
 
@@ -20,34 +23,52 @@ def limits_table(card: Card) -> np.ndarray:
     return np.ascontiguousarray(np.minimum(limits, 1e38).T, np.float32)
 
 
-def step_sizes(card: Card) -> tuple[int, int, int]:
-    """The integers of `ee_steps`."""
-    block = card.alignment.block if card.alignment else 0
-    span = card.filling.span if card.filling else 0
-    return int(card.average_reference), block, span
+@dataclass(frozen=True, eq=False)
+class EngineSteps:
+    """The filter's sections, and then the members of `ee_steps` in their order."""
 
+    sections: Any = ()
+    scaling_factor: float = 0
+    scaling_floor: float = 0
+    average_reference: int = 0
+    block: int = 0
+    span: int = 0
+    covariance: Any = ()
+    filling: Any = ()
 
-def step_tables(card: Card) -> tuple[np.ndarray, np.ndarray]:
-    """Its `covariance` and `filling`."""
-    filling = [1 / np.array(card.filling.loud), *card.filling.weights] if card.filling else []
-    return np.array(card.alignment.covariance if card.alignment else [], float), np.array(filling, np.float32)
+    @classmethod
+    def of(cls, card: Card) -> "EngineSteps":
+        return cls(
+            **{name: value for step in card.preprocessing for name, value in step.engine_fields().items()}
+        )
+
+    @property
+    def scaling(self) -> tuple[float, float]:
+        return self.scaling_factor, self.scaling_floor
+
+    @property
+    def integers(self) -> tuple[int, int, int]:
+        return self.average_reference, self.block, self.span
+
+    @property
+    def tables(self) -> dict[str, np.ndarray]:
+        return {"covariance": np.array(self.covariance, float), "filling": np.array(self.filling, np.float32)}
 
 
 def packed_model(stages: Sequence[Stage], card: Card, tick: int = 0, dropped: int = 0) -> bytes:
-    sizes = (len(card.channels), card.window, len(stages), len(card.filter_sos), card.quality.stuck_samples)
+    steps = EngineSteps.of(card)
+    sizes = (len(card.channels), card.window, len(stages), len(steps.sections), card.quality.stuck_samples)
     parts = [
         struct.pack("=7i", *sizes, tick, dropped),
-        np.array(card.filter_sos, np.float64).tobytes(),
+        np.array(steps.sections, np.float64).tobytes(),
         limits_table(card).tobytes(),
-        struct.pack("=2d", *card.running_scaling or (0, 0)),
-        struct.pack("=3i", *step_sizes(card)),
-        *(table.tobytes() for table in step_tables(card)),
+        struct.pack("=2d", *steps.scaling),
+        struct.pack("=3i", *steps.integers),
+        *(table.tobytes() for table in steps.tables.values()),
     ]
     for stage in stages:
-        parts.append(
-            struct.pack("=7if3if8i", *stage.settings(), *stage.wiring(), stage.dropped, stage.borrows)
-        )
-        parts += [values.tobytes() for values in (stage.weights, stage.bias, stage.firsts)]
+        parts.append(stage_layout.packed_numbers(stage))
+        parts += [getattr(stage, name).tobytes() for name in stage_layout.ARRAYS]
     return b"".join(part + bytes(-len(part) % ALIGNMENT) for part in parts)
 
 

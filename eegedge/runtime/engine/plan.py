@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from eegedge.runtime.graph.layers import FUNCTIONS, Activation
+from eegedge.moved import EarlierMember, names_that_left
+from eegedge.runtime.graph.layers import Activation
 from eegedge.runtime.graph.limits import NotCovered
 from eegedge.runtime.graph.merging import PANEL, panel_bands
 from eegedge.runtime.graph.nodes import (
@@ -29,17 +30,12 @@ from eegedge.runtime.graph.nodes import (
     readers,
     sample_steps,
 )
-from eegedge.signal.preprocessing import Preprocessing
+from eegedge.signal.chain.preprocessing import Preprocessing
 
 CONV, DEPTHWISE, DENSE, LARGEST, MEAN, ADD, MULTIPLY, JOIN, ATTEND, COVARY, SOLVE = range(11)
 SCATTER, TABLE, UNFOLD, LSTM, GRU, LOGARITHM, CONV_INT8 = range(11, 18)
 PAIRS = (ADD, MULTIPLY, JOIN, SOLVE)
 NOT_SLIDING = (ATTEND, TABLE, LSTM, GRU)
-# In the order of `ee_function`.
-ENGINE_FUNCTIONS = (
-    *FUNCTIONS, "floor", "ceiling", "abs", "sqrt", "exp", "sigmoid", "tanh", "erf", "softplus", "standardise",
-    "reciprocal", "swish", "gelu",
-)  # fmt: skip
 MAX_STAGES = 512
 MAX_DIMENSION = 1 << 20
 MAX_FLOATS = 1 << 26
@@ -75,19 +71,8 @@ class Stage:
     dropped: int = 0
     borrows: int = 0
 
-    def settings(self) -> tuple[int | float, ...]:
-        """The numeric fields of `ee_stage` before its weights, in order."""
-        before = self.before_pool
-        after = self.after_pool
-        return (
-            *(self.kind, self.inputs, self.outputs, self.kernel, self.stride, self.padding),
-            *(ENGINE_FUNCTIONS.index(before.function), before.parameter, int(self.maximum), self.pool),
-            *(ENGINE_FUNCTIONS.index(after.function), after.parameter),
-        )
-
-    def wiring(self) -> tuple[int, ...]:
-        """Those after them."""
-        return self.back, self.other_back, self.gaps, self.overhang, self.span, self.heads
+    settings = EarlierMember("earlier.layer_lists:stage_settings")
+    wiring = EarlierMember("earlier.layer_lists:stage_wiring")
 
 
 def plan_nodes(outputs: Sequence[Node], hop: int) -> tuple[list[Stage], list[int]]:
@@ -261,9 +246,7 @@ def memory_bytes(
     blocks = 4 * channels * (window // tick) if dropped else 0
     parts = [4 * count for count in (*own, lent, scratch, blocks, widths[-1])]
     parts += [real * count for count in (5 * sections, (2 + 3 * sections) * channels, 2 * channels)]
-    parts += [real * (2 * channels + 1)] if steps and steps.running_scaling else []
-    parts += [real * 2 * channels] if steps and steps.filling else []
-    parts += [real * 3 * channels**2] if steps and steps.alignment else []
+    parts += [real * step.engine_state(channels) for step in steps or ()]
     return 40 * len(kept) + sum(_round_up(part, 8) for part in parts)
 
 
@@ -277,3 +260,6 @@ def padding_columns(stages: list[Stage]) -> list[int]:
             left[source] = max(left[source], stage.padding)
             right[source] = max(right[source], stage.padding + stage.overhang)
     return [one + other for one, other in zip(left, right, strict=True)]
+
+
+__getattr__ = names_that_left(__name__)

@@ -5,21 +5,22 @@ import logging
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 from eegedge.data.event_names import with_commas
 from eegedge.data.input_spec import InputSpec
 from eegedge.data.limits import MAX_CHANNELS
 from eegedge.errors import EegEdgeError, UsageError, check_version, first_line
+from eegedge.moved import EarlierMember
 from eegedge.runtime.decisions.adaptation import Levels
-from eegedge.runtime.decisions.commands import CommandRules
-from eegedge.signal.alignment import Alignment
+from eegedge.runtime.decisions.commands import USUAL_RELEASE, CommandRules
+from eegedge.signal.chain.alignment import Alignment
+from eegedge.signal.chain.filling import Filling
+from eegedge.signal.chain.preprocessing import Preprocessing
 from eegedge.signal.faults.profile import Profile
 from eegedge.signal.faults.watch import Expectation
-from eegedge.signal.filling import Filling
-from eegedge.signal.filters import Sections, gain_at, is_stable
-from eegedge.signal.preprocessing import Preprocessing
+from eegedge.signal.filters import Sections, gain_at
 from eegedge.signal.quality import ROOM, UNLIMITED, QualityLimits
 from eegedge.text import listing
 
@@ -31,6 +32,7 @@ NEW_IN_VERSION_4 = ("out_of_band_limit", "average_reference", "alignment", "fill
 CARD_KEY = "eegedge.card"
 UNFINISHED = "From an unfinished run."
 MAX_WINDOW = 1_000_000
+USUAL_RULES = CommandRules(release=USUAL_RELEASE)
 UNKNOWN_OFFSET = 30.0  # µV that a model may bear whose training data is unknown; a usual size of EEG
 COMMON_NAME = re.compile(r"other|non?.?target|standard", re.I)
 OPTIMISTIC = "optimistic: the epoch was chosen on the test data"
@@ -51,6 +53,8 @@ class Kind(NamedTuple):
 class Card:
     """All that a live program must know of a model. It travels inside every model file.
 
+    Examples
+    --------
     >>> card = eegedge.StreamClassifier("bundle").card
     >>> card.channels, card.sfreq, card.window, card.band
     (('C3', 'C4'), 250.0, 750, (7.0, 30.0))
@@ -130,6 +134,11 @@ class Card:
     def preprocessing(self) -> Preprocessing:
         """All that is done to the signal before the graph."""
         return Preprocessing.of_card(self)
+
+    def with_preprocessing(self, steps: Preprocessing) -> "Card":
+        return replace(self, **steps.as_card_fields())
+
+    conditioning = EarlierMember("earlier.scaling_section:conditioning")
 
     @property
     def kind(self) -> Kind:
@@ -243,6 +252,8 @@ class Card:
             self.trained_on,
             baseline=self.baseline,
             steps=self.preprocessing,
+            band=self.band,
+            notch=self.notch,
         )
 
     def to_json(self) -> str:
@@ -294,17 +305,6 @@ class Card:
             "window": all(type(n) is int and 1 <= n <= MAX_WINDOW for n in (self.window, self.stride)),
             "rest class": {self.rest_class, self.common_class} <= {None, *self.classes},
             "profile": self.profile is None or self.profile.fits(len(self.channels), self.sfreq),
-            "running scaling": not self.running_scaling
-            or (
-                len(self.running_scaling) == 2
-                and 0 < self.running_scaling[0] <= 1
-                and 0 < self.running_scaling[1] < 1e9
-            ),
-            "alignment": self.alignment is None
-            or (self.alignment.fits(len(self.channels)) and not self.running_scaling),
-            "filling": self.filling is None
-            or (self.filling.fits(len(self.channels)) and not self.running_scaling),
-            "band limit": self.out_of_band_limit is None or self.out_of_band_limit >= 0,
             "delay": self.delay is None or 0 <= self.delay < 1e4,
             "baseline": type(self.baseline) is int and 0 <= self.baseline < self.window,
             "levels": self.levels is None
@@ -318,13 +318,38 @@ class Card:
                 0 <= part["accuracy"] <= 1 and part["trials"] > 0 and len(part["interval"]) == 2
                 for part in self.accuracy.values()
             ),
-            "filter": len(self.filter_sos) <= 64
-            and all(len(s) == 6 and all(map(math.isfinite, s)) and is_stable(s) for s in self.filter_sos),
             "quality limits": all(len(row) == len(self.channels) and min(row) >= 0 for row in limits)
             and type(self.quality.stuck_samples) is int
             and 2 <= self.quality.stuck_samples <= MAX_WINDOW,
         }
-        return next((f"bad {name}" for name, passed in checks.items() if not passed), None)
+        failed = [name for name, passed in checks.items() if not passed]
+        if not failed and (step := self.preprocessing.unsound_step(len(self.channels))):
+            failed.append(step.title)
+        return f"bad {failed[0]}" if failed else None
+
+
+def card_for(spec: InputSpec, network: str, quality: QualityLimits, **details: Any) -> Card:
+    """Every new model's card is made here, so that none lacks a part of its input.
+
+    details: the card's other fields.
+    """
+    details.setdefault("rules", USUAL_RULES)
+    return Card(
+        network,
+        tuple(spec.channels),
+        float(spec.sfreq),
+        spec.window,
+        spec.classes,
+        quality,
+        band=spec.band,
+        notch=spec.notch,
+        cue_offset=spec.offset / spec.sfreq,
+        events=dict(spec.events),
+        rest_class=spec.rest,
+        baseline=spec.baseline,
+        **spec.preprocessing.as_card_fields(),
+        **details,
+    )
 
 
 def is_above_chance(scores: dict[str, Any]) -> bool:

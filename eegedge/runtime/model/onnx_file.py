@@ -4,6 +4,7 @@ import hashlib
 from pathlib import Path
 
 from eegedge.errors import EegEdgeError, first_line
+from eegedge.moved import EarlierMember, names_that_left
 from eegedge.runtime.graph.compiler import Compiled, compile_graph
 from eegedge.runtime.model.card import CARD_KEY, Card
 from eegedge.runtime.model.protobuf import Message, field
@@ -73,6 +74,11 @@ class OnnxFile:
     def _damaged(self, error: Exception) -> EegEdgeError:
         return EegEdgeError(f"{self.path} is damaged or not ONNX ({first_line(error)}); export it again")
 
+    layers = EarlierMember("earlier.layer_lists:layers")
+
     def compiled(self) -> Compiled:
         """From the graph's own nodes, so the engine cannot disagree with ONNX Runtime about what it says."""
         return compile_graph(self.content, len(self.card.channels), self.card.window)
+
+
+__getattr__ = names_that_left(__name__)

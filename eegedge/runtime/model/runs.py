@@ -23,6 +23,8 @@ SETTINGS = "settings.json"
 class Run:
     """A finished run. It can be given wherever a path is taken.
 
+    Examples
+    --------
     >>> run = eegedge.preset("long-blink", sfreq=256, channels="Fp1,Fp2", out="blink")
     >>> run
     <Run blink: long-blink>

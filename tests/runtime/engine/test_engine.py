@@ -78,3 +78,10 @@ def test_without_the_extension_onnx_runtime_serves_and_says_so(bundle, monkeypat
     assert "C compiler" in caplog.text
     with pytest.raises(eegedge.EegEdgeError, match="--backend onnx"):
         StreamClassifier(bundle, backend="native")
+
+
+def test_the_c_headers_have_the_table_s_stage_layout():
+    import make_stage_layout
+
+    for path, text in make_stage_layout.headers().items():
+        assert path.read_text(encoding="utf-8") == text, "run scripts/make_stage_layout.py"

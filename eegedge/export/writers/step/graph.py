@@ -9,7 +9,8 @@ from onnx import TensorProto, helper
 from eegedge.export.building.graph_builder import GraphBuilder, float_value
 from eegedge.export.building.graph_edits import opset_of, rename
 from eegedge.export.building.node_writer import write_nodes
-from eegedge.export.writers.step.filter import COUNT, memory_width, write_filter
+from eegedge.export.writers.step.filter import COUNT, memory_width
+from eegedge.export.writers.step.preparation import Preparation
 from eegedge.export.writers.step.reuse import Piece, Reuse, after, best_reuse
 from eegedge.runtime.graph.compiler import Compiled
 from eegedge.runtime.graph.limits import NotCovered
@@ -26,6 +27,8 @@ class Step:
     state: int
     work_share: float
     """Of the whole window's arithmetic."""
+    card: Card | None = None
+    """The one inside it, which names only the steps that it holds."""
 
 
 def _columns(graph: GraphBuilder, piece: Piece, samples: str, first: int, length: int) -> str:
@@ -82,10 +85,6 @@ def write_step(compiled: Compiled, card: Card, hop: int) -> Step:
     rest = onnx.load_from_string(compiled.remainder) if compiled.remainder else None
     if rest and opset_of(rest) < 13:
         raise NotCovered(f"it is of operator set {opset_of(rest)}; export the original with 13 or later")
-    if card.running_scaling:
-        raise NotCovered("a step graph has no running standardisation")
-    if card.alignment:
-        raise NotCovered("a step graph has no alignment")
     if hop > LONGEST_HOP:
         raise NotCovered(f"a step takes at most {LONGEST_HOP} samples; give a smaller --hop")
     graph = GraphBuilder("eegedge.step.")
@@ -95,16 +94,14 @@ def write_step(compiled: Compiled, card: Card, hop: int) -> Step:
     samples = max(card.window - reuse.pieces[0].start - hop, 0)
     sizes = (channels * width, channels * samples, reuse.node.width * reuse.kept)
     memory, *earlier = graph.split("state", 0, *sizes)
-    filtered, memory = write_filter(
-        graph, "eeg", graph.reshape(memory, channels, width), card.filter_sos, channels, hop
-    )
-    if card.average_reference:
-        filtered = graph.node("MatMul", graph.constant(np.eye(channels) - 1 / channels), filtered)
-    made, *later = _slide(graph, reuse, filtered, earlier, card, hop)
+    prepared = Preparation(graph, card, graph.reshape(memory, channels, width), hop)
+    card = card.with_preprocessing(card.preprocessing.without(*map(type, prepared.left_out)))
+    made, *later = _slide(graph, reuse, prepared.signal, earlier, card, hop)
     start, outputs = after(reuse.node, compiled.outputs)
     tensors = write_nodes(graph, outputs, {start: made})
     logits = _remainder(graph, compiled, rest, tensors) if rest else tensors[0]
-    graph.concat(0, memory := graph.reshape(memory, -1), *later, to_name="next_state")
+    memory = graph.reshape(prepared.memory, -1)
+    graph.concat(0, memory, *later, to_name="next_state")
     count = graph.node("Gather", memory, graph.constant(width + COUNT, np.int64))
     graph.node("GreaterOrEqual", count, graph.constant(card.window), to_name="ready")
     if card.kind.is_graph:  # it may not be finite on a window that is still mostly zeros
@@ -115,4 +112,4 @@ def write_step(compiled: Compiled, card: Card, hop: int) -> Step:
     results = [float_value("probabilities", len(card.classes)), ready, float_value("next_state", sum(sizes))]
     model = graph.model("step", inputs, results, like=rest)
     helper.set_model_props(model, {CARD_KEY: card.to_json(), STEP_KEY: str(STEP_VERSION)})
-    return Step(model.SerializeToString(), sum(sizes), share)
+    return Step(model.SerializeToString(), sum(sizes), share, card)

@@ -7,9 +7,9 @@ from helpers import SHARED, needs_shared, noise
 
 import eegedge
 from eegedge import read_recording
-from eegedge.training.preparation import prepare
-from eegedge.training.settings import Settings
-from eegedge.training.splits import folds, validation_split
+from eegedge.training.inputs.loading import load_data
+from eegedge.training.inputs.splits import folds, validation_split
+from eegedge.training.options.settings import Settings
 
 
 def write(header, *columns, encoding="utf-8", name="eeg.csv"):
@@ -50,7 +50,7 @@ def test_a_trial_column_parts_neighbours_of_one_class():
     source = write("C3,C4,trial,label", np.arange(6).repeat(150), np.repeat(["a", "a", "b"] * 2, 150))
     assert labels(source) == {"a": 4, "b": 2}
     assert eegedge.read_trials(source, 100).data.shape == (6, 2, 150)
-    assert prepare(source, None, Settings(sfreq=100)).spec.window == 150
+    assert load_data(source, None, Settings(sfreq=100)).spec.window == 150
 
 
 def test_spellings_merge_and_a_code_page_is_named(caplog):
@@ -64,7 +64,7 @@ def test_spellings_merge_and_a_code_page_is_named(caplog):
 
 def test_a_long_block_gives_many_windows_and_stays_on_one_side():
     source = write("C3,C4,label", np.repeat(["relax", "focus"] * 3, 3000))
-    trials = prepare(source, None, Settings(sfreq=100)).training
+    trials = load_data(source, None, Settings(sfreq=100)).training
     assert len(trials) == 54
     for training, held in [validation_split(trials, 0.1, 0), *(f[1:] for f in folds(trials, "kfold", 3, 0))]:
         assert not set(training.blocks) & set(held.blocks)

@@ -1,0 +1,1 @@
+"""From files to the windows that a model learns from."""

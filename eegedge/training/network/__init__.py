@@ -1,0 +1,1 @@
+"""Trains one network, epoch by epoch, and scores it."""

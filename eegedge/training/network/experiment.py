@@ -1,0 +1,157 @@
+"""From prepared trials to a calibrated network, its card and its scores. Nothing here touches the disk."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from eegedge.data.trials import Trials
+from eegedge.errors import UsageError
+from eegedge.evaluation import metrics
+from eegedge.models import build_network
+from eegedge.models.base import Network, Shape
+from eegedge.models.defined import DefinedNetwork, is_definition, short_name
+from eegedge.runtime.decisions.adaptation import Levels
+from eegedge.runtime.model.card import Card, card_for
+from eegedge.runtime.model.runs import identified as identified
+from eegedge.signal.quality import QualityLimits
+from eegedge.training.inputs.fold import Fold, fold_of
+from eegedge.training.inputs.training_data import TrainingData
+from eegedge.training.network.classical import classical_predictions
+from eegedge.training.network.loop import OnEpoch, Progress, fit, own_randomness
+from eegedge.training.network.optimisation import choose_device, initialise, predict
+from eegedge.training.options.settings import Settings
+
+Pretrained = tuple[Card, dict[str, np.ndarray]]
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    network: Network
+    card: Card
+    progress: Progress
+    scores: dict[str, dict[str, Any]]
+    """For `validation` and `test`, where there are such trials."""
+    training: Trials
+    validation: Trials | None
+    device: str
+    test: Trials | None = None
+
+
+def as_arrays(weights: dict[str, torch.Tensor]) -> dict[str, np.ndarray]:
+    return {name: value.detach().cpu().contiguous().numpy() for name, value in weights.items()}
+
+
+@torch.no_grad()
+def scale_logits(network: Network, factor: float) -> None:
+    for parameter in network.head[-1].parameters():
+        parameter.mul_(factor)
+
+
+def new_network(
+    data: Fold, windows: Trials, settings: Settings, base: Pretrained | None
+) -> tuple[Network, Card]:
+    spec = data.spec
+    recipe = settings.resolved_recipe()
+    options = (base[0].options if base else {}) | settings.network_options
+    torch.manual_seed(settings.seed)
+    sizes = (len(spec.channels), spec.window, len(spec.classes), spec.sfreq)
+    is_defined = is_definition(settings.model)
+    if is_defined and options:
+        flag = next(iter(options)).replace("_", "-")
+        raise UsageError(f"--{flag} is for the built-in networks; set it in the definition")
+    network = (
+        DefinedNetwork(settings.model, Shape(*sizes))
+        if is_defined
+        else build_network(settings.model, *sizes, **options)
+    )
+    scaling = None
+    if base:
+        network.load_state_dict({name: torch.from_numpy(values) for name, values in base[1].items()})
+        scale_logits(network, base[0].temperature)
+        scaling = base[0].scaling
+    else:
+        initialise(network, recipe.init)
+        if recipe.standardise:
+            network.scaling.fit(torch.from_numpy(windows.data))
+            scaling = {name: values.flatten().tolist() for name, values in network.scaling.named_buffers()}
+    card = card_for(
+        spec,
+        short_name(settings.model),
+        QualityLimits.fit_by_class(windows.data, windows.labels, spec.sfreq),
+        options=options,
+        scaling=scaling,
+        parameters=network.parameter_count,
+        stride=network.stride,
+        selection=settings.select,
+        notes=settings.notes,
+        trained_on=tuple(data.marks),
+        rules=data.rules,
+        foreign=is_defined,
+        profile=data.profile,
+        common_class=metrics.common_class(windows.labels, spec.classes),
+    )
+    return network, card
+
+
+def run_experiment(
+    data: TrainingData,
+    settings: Settings,
+    base: Pretrained | None = None,
+    resume_file: Path | None = None,
+    on_epoch: Callable[[Progress, Card], None] | None = None,
+) -> Result:
+    if settings.select == "test-peak" and data.test is None:
+        raise UsageError("--select test-peak needs test data; give --test, or a folder with *_test files")
+    return train_on_fold(fold_of(data, settings), settings, base, resume_file, on_epoch)
+
+
+def train_on_fold(
+    fold: Fold,
+    settings: Settings,
+    base: Pretrained | None = None,
+    resume_file: Path | None = None,
+    on_epoch: Callable[[Progress, Card], None] | None = None,
+) -> Result:
+    device = choose_device(settings.device)
+    windows = fold.windows
+    validation = fold.validation
+    held_out = {name: trials for name, trials in (("validation", validation), ("test", fold.test)) if trials}
+    sees_test = settings.track_test or settings.select == "test-peak"
+    watched = {name: trials for name, trials in held_out.items() if name == "validation" or sees_test}
+    with own_randomness(device):
+        network, card = new_network(fold, windows, settings, base)
+        report: OnEpoch | None = (lambda progress: on_epoch(progress, card)) if on_epoch else None
+        progress = fit(network, fold.training, fold.start, watched, settings, device, resume_file, report)
+    temperature = 1.0
+    if validation and settings.resolved_recipe().calibrate:
+        logits = predict(network, torch.from_numpy(validation.data)).numpy()
+        temperature = metrics.fit_temperature(logits, validation.labels)
+        scale_logits(network, 1 / temperature)
+    scores = {name: _score(network, windows, trials, temperature) for name, trials in held_out.items()}
+    accuracy = {name: metrics.for_card(part) for name, part in scores.items()}
+    card = replace(card, temperature=temperature, accuracy=accuracy, levels=_levels(network, card, windows))
+    final = identified(card, as_arrays(network.state_dict()))
+    return Result(network, final, progress, scores, windows, validation, device.type, fold.test)
+
+
+def _levels(network: Network, card: Card, training: Trials) -> Levels | None:
+    """Even classes need none. Rest would look too low on training windows, so it gets none either."""
+    counts = np.bincount(training.labels)
+    if card.rest_class is not None or counts.max() <= metrics.UNEVEN * counts.min():
+        return None
+    some = training.take(np.arange(0, len(training), len(training) // 500 + 1))
+    return metrics.levels_of(predict(network, torch.from_numpy(some.data)).numpy(), some.labels, None)
+
+
+def _score(network: Network, training: Trials, trials: Trials, temperature: float) -> dict[str, Any]:
+    logits = predict(network, torch.from_numpy(trials.data)).numpy()
+    calibrated, raw = (np.exp(metrics.log_softmax(values)) for values in (logits, logits * temperature))
+    return metrics.score(trials, logits.argmax(axis=1), calibrated) | {
+        "calibration_error": metrics.calibration_error(calibrated, trials.labels),
+        "uncalibrated_error": metrics.calibration_error(raw, trials.labels),
+        "classical_accuracy": float((classical_predictions(training, trials) == trials.labels).mean()),
+    }

@@ -1,0 +1,1 @@
+"""`train` and `resume`, and the run folder that they write."""

@@ -1,0 +1,299 @@
+"""Tries the candidates, and fits the best on all the data.
+
+1. Score each closed-form candidate (learners/candidates.py) on folds that it was not fitted to.
+2. Try a trained network on the best of their inputs, where one can win or was asked for.
+3. Choose: as a switch (scoring/switches.py), or by the loss on cued trials (scoring/decoders.py).
+4. Measure the choosing too: each fold is scored by the candidate that the other folds prefer.
+5. Fit the winner to all the data, and set its temperature, rules and limits (scoring/calibration.py).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, TypedDict, cast
+
+import numpy as np
+
+from eegedge.errors import EegEdgeError
+from eegedge.evaluation import metrics
+from eegedge.evaluation.switch import SwitchFigures
+from eegedge.models.base import Network
+from eegedge.models.defined import DefinedNetwork, short_name
+from eegedge.runtime.backends.torch import torch_forward
+from eegedge.runtime.detectors import hands
+from eegedge.runtime.model.card import USUAL_RULES, Card, card_for
+from eegedge.training.inputs.channel_choice import accuracy_by_count
+from eegedge.training.inputs.splits import groups_to_leave_out
+from eegedge.training.network.cross_validation import across_folds
+from eegedge.training.network.experiment import scale_logits
+from eegedge.training.options.idle import warn_of_idle_in_search
+from eegedge.training.options.settings import CLOSED_FORM, Settings
+from eegedge.training.search.dataset import order
+from eegedge.training.search.dataset.folds import decoder_folds, switch_folds
+from eegedge.training.search.dataset.timeline import Timeline
+from eegedge.training.search.dataset.windows import Examples
+from eegedge.training.search.learners.band_power import BandPower
+from eegedge.training.search.learners.candidates import Candidate, Candidates, Family
+from eegedge.training.search.learners.networks import EnsembleLearner, NetworkLearner
+from eegedge.training.search.scoring import calibration, verdict
+from eegedge.training.search.scoring.decoders import ScoredDecoder, nested_cv_scores, score_decoder
+from eegedge.training.search.scoring.out_of_fold import training_windows
+from eegedge.training.search.scoring.preparing import filtered_trials, prepared
+from eegedge.training.search.scoring.switches import ScoredSwitch, best_of, nested_cv_switch, score_switch
+from eegedge.training.search.scoring.verdict import Verdict
+
+NETWORK_FOLDS = 3  # half of the usual folds, as a network takes far longer to fit
+SHORTEST_FOR_A_NETWORK = 0.7  # seconds
+
+OnStep = Callable[[int, int, str], None]
+"""Steps done, steps in all, and what is being tried."""
+ScoredCandidate = ScoredSwitch | ScoredDecoder
+
+
+class Row(TypedDict):
+    """One candidate, as metrics.json lists it. Its `SwitchFigures` or `CuedFigures` follow these."""
+
+    signal: str
+    model: str
+    band: list[float] | None
+    window_seconds: float
+    offset: float
+    chosen: bool
+
+
+@dataclass(frozen=True, eq=False)
+class SearchResult:
+    network: Network
+    card: Card
+    signal: str
+    candidates: list[Row]
+    scores: metrics.ClassScores
+    """Cross-validated, with the choice made anew for each fold."""
+    switch: SwitchFigures | None
+    windows: np.ndarray
+    labels: np.ndarray
+    """Some training windows, filtered."""
+    verdict: Verdict | None = None
+    family: Family = Family.OTHER
+    accuracy_on_rhythms: float | None = None
+    """The best candidate's that hears only brain rhythms: its hit rate, or its balanced accuracy."""
+    by_channel_count: list[dict[str, Any]] | None = None
+    left_out: dict[str, str] = field(default_factory=dict)
+    """Candidates that were not scored, each with the reason."""
+
+
+def _networks(dataset: Timeline, settings: Settings, options: Candidates, best: Candidate) -> list[Candidate]:
+    """On the best closed-form candidate's input. Unasked, they are tried only where they can win."""
+    model_input = best.input
+    trained = NetworkLearner(settings)
+    plan = best.chain_plan
+    if model_input.baseline:
+        model_input = replace(
+            model_input,
+            window=model_input.window - model_input.baseline,
+            offset=model_input.offset + model_input.baseline,
+            baseline=0,
+        )
+    if not settings.any_model:
+        return (
+            []
+            if settings.model in CLOSED_FORM
+            else [Candidate(best.signal, settings.model, model_input, trained, chain_plan=plan)]
+        )
+    sfreq = dataset.spec.sfreq
+    if dataset.is_switch or model_input.window < SHORTEST_FOR_A_NETWORK * sfreq or sfreq < 60:
+        return []
+    signal = "rhythms, aligned" if plan and plan.aligns else "rhythms"
+    found = [Candidate(signal, settings.model, model_input, trained, chain_plan=plan)]
+    if bands := options.fine_rhythms():
+        by_day = dataset.are_trials and len(set(dataset.cues.sessions)) > 1
+        found.append(
+            Candidate(
+                signal,
+                "ensemble",
+                model_input,
+                EnsembleLearner(trained, BandPower(bands, by_day=by_day)),
+                chain_plan=plan,
+            )
+        )
+    return found
+
+
+def _try_all(dataset: Timeline, settings: Settings, options: Candidates, on_step: OnStep) -> list[Any]:
+    """The candidates that may be chosen, scored as switches or as decoders."""
+    candidates = options.closed_form()
+    if settings.model in CLOSED_FORM:
+        candidates = [candidate for candidate in candidates if candidate.model == settings.model]
+    if settings.model == "hands" and not candidates:
+        reason = options.left_out.get("hands", "it needs the classes left and right")
+        raise EegEdgeError(f"hands cannot be tuned here: {reason}; for anything else, use --auto")
+    steps = len(candidates) + 2
+    attempt = score_switch if dataset.is_switch else score_decoder
+
+    def try_each(some: list[Candidate], first_step: int, folds: np.ndarray) -> list[ScoredCandidate]:
+        results = []
+        for step, candidate in enumerate(some, first_step):
+            on_step(
+                step,
+                steps,
+                candidate.signal + f", {candidate.model}" * (candidate.model not in candidate.signal),
+            )
+            results.append(attempt(candidate.dataset or dataset, candidate, folds))
+            if results[-1] is None:
+                seconds = candidate.input.window / dataset.spec.sfreq
+                options.left_out[f"{candidate.signal} over {seconds:.1f} s"] = "too few such windows fit"
+        return [scored for scored in results if scored is not None]
+
+    closed_form = try_each(candidates, 0, dataset.folds)
+    if not closed_form:
+        advice = "; rest needs pauses longer than the window" if dataset.is_switch else ""
+        raise EegEdgeError(
+            f"too few windows fit the recording{advice}; check --window, --offset and --events"
+        )
+    guides = closed_form
+    if settings.any_model:  # streamnet takes rhythms, so it gets the best of their inputs
+        guides = [scored for scored in closed_form if scored.candidate.family is Family.RHYTHMS]
+    if settings.any_model and _best(closed_form, settings).candidate.family is Family.FLICKER:
+        guides = []
+    networks = _networks(dataset, settings, options, _best(guides, settings).candidate) if guides else []
+    warn_of_idle_in_search(settings, dataset.is_switch, bool(networks))
+    trained = try_each(networks, len(candidates), dataset.folds % NETWORK_FOLDS)
+    on_step(steps, steps, "the final fit")
+    return closed_form + trained if settings.any_model else trained or closed_form
+
+
+def _best(tried: list[Any], settings: Settings) -> ScoredCandidate:
+    if isinstance(tried[0], ScoredSwitch):
+        return best_of(tried, settings.false_per_minute)[0]
+    return max(tried, key=ScoredDecoder.merit)  # type: ignore[no-any-return]
+
+
+def _row(scored: ScoredCandidate, chosen: bool, sfreq: float, budget: float) -> Row:
+    candidate = scored.candidate
+    model_input = scored.candidate.input
+    row = Row(
+        signal=candidate.signal,
+        model=short_name(candidate.model),
+        band=list(model_input.band) if model_input.band else None,
+        window_seconds=model_input.window / sfreq,
+        offset=model_input.offset / sfreq,
+        chosen=chosen,
+    )
+    figures = scored.at(scored.choose(budget).setting) if isinstance(scored, ScoredSwitch) else scored.row()
+    return {**row, **figures}  # type: ignore[typeddict-item]
+
+
+def _with_curve(figures: SwitchFigures, best: ScoredSwitch, budget: float) -> SwitchFigures:
+    """Adds what the chosen model does at its other thresholds."""
+    setting = best.choose(budget).setting
+    curve = [best.at((setting.timing, threshold)) for threshold in range(len(best.rules[0]))]
+    figures["budget"] = budget
+    figures["threshold"] = best.rules_at(setting).threshold
+    figures["curve"] = [point for point in curve if point["rest_minutes"]]
+    return figures
+
+
+def _final_fit(
+    dataset: Timeline, settings: Settings, best: ScoredCandidate
+) -> tuple[Network, Card, np.ndarray, Examples]:
+    """The network, its card, and some of its training windows with their places and labels."""
+    examples = training_windows(dataset, best.candidate)
+    dataset, model_input = prepared(dataset, best.candidate, examples)
+    name, network, options = best.candidate.learner.fit(dataset, model_input, examples).network()
+    some = calibration.some_of_each_class(examples, len(dataset.spec.classes))
+    windows = dataset.windows(model_input.preprocessing, some.ends, model_input.window)
+    card = card_for(
+        model_input.applied_to(dataset.spec),
+        name,
+        calibration.quality_limits(dataset, windows, some.ends, some.labels),
+        options=options,
+        stride=network.stride,
+        parameters=network.parameter_count,
+        foreign=isinstance(network, DefinedNetwork),
+        scaling={"mean": windows.mean(axis=(0, 2)).tolist(), "std": windows.std(axis=(0, 2)).tolist()},
+        rules=hands.RULES if name == "hands" else USUAL_RULES,
+        selection="cross-validation",
+        notes=f"{settings.notes} {hands.CREDIT * (name == 'hands')}".strip(),
+        trained_on=dataset.marks,
+        profile=dataset.profile,
+    )
+    card = calibration.with_rules(card, dataset, best, settings.false_per_minute)
+    scale_logits(network, 1 / card.temperature)
+    card = calibration.with_room_for_gain(card, torch_forward(network), windows[some.labels == dataset.rest])
+    return network, card, windows, some
+
+
+def _with_folds(dataset: Timeline, settings: Settings) -> tuple[Timeline, list[str]]:
+    """With the folds that `--cv` asks for, and their names."""
+    cues = dataset.cues
+    if settings.cv is None:
+        return dataset, []
+    if settings.cv == "kfold":
+        count = settings.folds
+        folds = (
+            switch_folds(cues, dataset.rest, count)
+            if dataset.is_switch
+            else decoder_folds(cues, count, whole_sessions=False)
+        )
+        return replace(dataset, chosen_folds=folds), [str(fold + 1) for fold in range(count)]
+    names, folds = np.unique(
+        groups_to_leave_out(cues.subjects, cues.sessions, settings.cv), return_inverse=True
+    )
+    return replace(dataset, chosen_folds=folds), names.tolist()
+
+
+def search(dataset: Timeline, settings: Settings, on_step: OnStep) -> SearchResult:
+    dataset, fold_names = _with_folds(dataset, settings)
+    budget = settings.false_per_minute
+    options = Candidates(dataset, settings)
+    tried = _try_all(dataset, settings, options, on_step)
+    if not settings.any_model:
+        options.left_out.clear()  # the user has named the model
+    best = _best(tried, settings)
+    in_one_block = order.classes_in_one_block(dataset, best.examples.labels)
+    if best.candidate.family is Family.FLICKER:  # drift makes no line at a light's frequency
+        in_one_block = []
+    network, card, windows, some = _final_fit(best.candidate.dataset or dataset, settings, best)
+    if isinstance(best, ScoredSwitch):
+        figures, scores = nested_cv_switch(dataset, tried, budget)
+        switch = _with_curve(figures, best, budget)
+        card, judged = (
+            replace(card, delay=figures["median_delay"]),
+            verdict.of_switch(figures, in_one_block, scores, card.rest_class),
+        )
+    else:
+        switch = None
+        scores = nested_cv_scores(dataset, tried)
+        card = replace(card, common_class=metrics.common_class(dataset.cues.labels, card.classes))
+        judged = verdict.of_cued(scores, in_one_block)
+    by_fold = cast(dict[str, Any], scores).pop("by_fold")
+    if settings.cv:
+        named = {fold_names[fold]: figures for fold, figures in by_fold.items()}
+        cast(dict[str, Any], scores).update(across_folds(settings.cv, named))
+    card = replace(card, accuracy={"cross_validation": metrics.for_card(scores)})
+    rows = [_row(scored, scored is best, dataset.spec.sfreq, budget) for scored in tried]
+    signal = best.candidate.signal
+    family = best.candidate.family
+    on_rhythms: list[Any] = [
+        row for row, scored in zip(rows, tried, strict=True) if scored.candidate.family is Family.RHYTHMS
+    ]
+    without = max((row["hit_rate" if switch else "balanced_accuracy"] for row in on_rhythms), default=None)
+    by_count = None
+    if settings.best_channels:
+        labelled = best.examples.take(best.examples.labels >= 0)
+        trials = filtered_trials(dataset, best.candidate.input, labelled)
+        by_count = accuracy_by_count(trials, settings.best_channels, settings.seed)
+    return SearchResult(
+        network,
+        card,
+        signal,
+        rows,
+        scores,
+        switch,
+        windows,
+        some.labels,
+        judged,
+        family,
+        None if family is Family.RHYTHMS else without,
+        by_count,
+        options.left_out,
+    )
