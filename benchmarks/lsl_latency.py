@@ -15,7 +15,7 @@ from common import EEGEDGE, ROOT, print_table, real_signal
 
 from eegedge import StreamClassifier
 from eegedge.live.outputs.base import Output
-from eegedge.live.session import Session
+from eegedge.live.running import Session
 from eegedge.live.streaming import StreamPlan, run_stream
 from eegedge.runtime.decisions.pipeline import DecisionPipeline
 

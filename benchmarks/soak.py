@@ -14,7 +14,7 @@ from eegedge.data.conform import Conformer
 from eegedge.data.simulate import simulated_recording
 from eegedge.live.acquisition import Acquisition
 from eegedge.live.outputs.base import Output
-from eegedge.live.session import Session
+from eegedge.live.running import Session
 from eegedge.live.sources.base import Packet
 from eegedge.runtime.decisions.pipeline import DecisionPipeline
 

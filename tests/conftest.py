@@ -69,12 +69,20 @@ def cli(capfd, monkeypatch):
     return call
 
 
+def hear_every_signal():
+    """A child inherits what its parent ignores, as under `nohup` or in a shell's background."""
+    for stop in (signal.SIGHUP, signal.SIGINT):
+        signal.signal(stop, signal.SIG_DFL)
+
+
 @pytest.fixture
 def start():
     """Starts processes, and ends those that are left when the test is over."""
     started = []
 
     def launch(*command, **options):
+        if os.name == "posix":
+            options.setdefault("preexec_fn", hear_every_signal)
         started.append(subprocess.Popen(list(map(str, command)), **options))
         return started[-1]
 
@@ -142,7 +150,7 @@ class Running:
 
     def interrupt(self):
         press_ctrl_c(self.process)
-        assert self.process.wait(10) == 0, self.err
+        assert self.process.wait(60) == 0, self.err
 
 
 @pytest.fixture

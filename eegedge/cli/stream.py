@@ -81,7 +81,7 @@ def command(
     from eegedge.cli.stream_notes import introduce, summarise
     from eegedge.live import outputs
     from eegedge.live.decisions import open_stream
-    from eegedge.live.session import drain
+    from eegedge.live.running import drain
     from eegedge.presets.streaming import model_or_preset
 
     if source and named_source:

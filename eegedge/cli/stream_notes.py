@@ -23,8 +23,6 @@ def introduce(
     )
     if card.notes:
         note(card.notes)
-    if card.needs_cues and not trigger:
-        note("Warning: this model answers cues, as in a P300 task. On a continuous signal, add --trigger.")
     if card.optimistic:
         note(f"This model's test accuracy is {OPTIMISTIC}.")
     if classifier.backend == "native" and classifier.hop % card.stride:

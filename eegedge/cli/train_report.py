@@ -4,7 +4,15 @@ from pathlib import Path
 from typing import Any
 
 from eegedge.cli.printing import FEWEST_TELLING_TRIALS, print_scores, print_table, say, warn_if_at_chance
-from eegedge.evaluation.wording import EASIER, PARTS, artefact_sentences, switch_lines, verdict_sentence
+from eegedge.evaluation.wording import (
+    EASIER,
+    PARTS,
+    artefact_sentences,
+    found_sentences,
+    sliding_sentence,
+    switch_lines,
+    verdict_sentence,
+)
 from eegedge.evaluation.wording import SOURCES as SOURCES
 from eegedge.text import listing, quoted
 
@@ -13,6 +21,10 @@ RECORD_MORE = "record more cues, after `eegedge check` finds no fault"
 
 def report(path: Path, metrics: dict[str, Any]) -> None:
     _say_search(metrics) if "candidates" in metrics else _say_training(metrics)
+    for sentence in found_sentences(metrics.get("found")):
+        say(sentence)
+    if metrics.get("uses_the_cue"):
+        say(sliding_sentence(True, metrics["shifted"]))
     if metrics["notes"]:
         say(metrics["notes"])
     for sentence in artefact_sentences(metrics):
@@ -41,6 +53,10 @@ def next_step(path: Path, metrics: dict[str, Any]) -> str:
         return f"Next: {RECORD_MORE}." + ("" if metrics["doubt"] else f" {EASIER}")
     if metrics.get("verdict") == "marginal":
         return f"Next: {RECORD_MORE}; or try it as it is with: {export}"
+    if metrics.get("uses_the_cue"):
+        return (
+            f"Next: {export}; stream it on trials, or with --trigger. To slide, train with --recipe sliding."
+        )
     return f"Next: {export}"
 
 
@@ -50,6 +66,10 @@ def _say_training(metrics: dict[str, Any]) -> None:
         "{seconds:.1f} s on {device}".format(**metrics)
     )
     parts = [part for part in PARTS if part in metrics]
+    if metrics.get("is_fitted_on_all"):
+        say("With so few trials, it was then fitted to all of them.")
+        if "cross_validation" in parts:  # it has scored every trial, and the split only a handful
+            parts.remove("validation")
     for part in parts:
         print_scores(PARTS[part], metrics[part], metrics["warning"] if part == "test" else None)
     if parts:

@@ -10,7 +10,7 @@ from types import FunctionType, ModuleType
 from typing import Any, ParamSpec, TypeVar
 
 from eegedge.earlier.names import MOVED, RENAMED
-from eegedge.moved import OldPaths as OldPaths
+from eegedge.moved import OldPaths as _Finder
 from eegedge.moved import at
 from eegedge.moved import names_that_left as names_that_left
 
@@ -18,6 +18,8 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 HAVE_LOST_NAMES = {key.partition(":")[0] for key in MOVED if ":" in key}
+OWNERS = ("eegedge.training.search", "eegedge.studio", "eegedge.live.running", "eegedge.earlier")
+"""Only their classes get earlier members. Others that a module imports stay as they are."""
 
 workbench_rig = property(attrgetter("reader"))
 workbench_trial = property(attrgetter("switch"))
@@ -89,12 +91,14 @@ def _add_earlier_members(kind: type, renamed: dict[str, str]) -> None:
 def _as_it_was(value: Any, renamed: dict[str, str]) -> Any:
     if not getattr(value, "__module__", "").startswith("eegedge."):
         return value
-    if isinstance(value, type) and value.__module__.startswith(("eegedge.training.search", "eegedge.studio")):
+    if isinstance(value, type) and value.__module__.startswith(OWNERS):
         _add_earlier_members(value, renamed)
     return _with_earlier_arguments(value, renamed) if isinstance(value, FunctionType) else value
 
 
-class _OldModuleLoader:
+class OldPaths(_Finder):
+    """Also the loader of the modules that no longer exist."""
+
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
@@ -117,4 +121,4 @@ def spec_for(module: str) -> ModuleSpec | None:
     if path not in MOVED:
         return None
     is_package = any(other.startswith(f"{path}.") for other in MOVED)
-    return ModuleSpec(module, _OldModuleLoader(), is_package=is_package)  # type: ignore[arg-type]
+    return ModuleSpec(module, OldPaths(), is_package=is_package)  # type: ignore[arg-type]

@@ -218,7 +218,9 @@ def prepared_as(
 
 
 def settings_as(release: int | None, settings: Settings) -> Settings:
-    return replace(settings, recipe_changes=settings.recipe_changes | {"balance": release is not None})
+    """None of them had views, or looked at the data before it augmented."""
+    as_then = {"balance": release is not None, "fits_views": False, "checks_augmentation": False}
+    return replace(settings, recipe_changes=settings.recipe_changes | as_then)
 
 
 def fingerprint_as_then(loaded: Any) -> str:
@@ -232,7 +234,7 @@ def resumed(
     stored = read_versioned(folder / SETTINGS)
     release = stored.get("preparation")
     if settings.auto or not (folder / "resume.pt").exists():  # nothing has been learnt, so it starts afresh
-        return load_data(data, test, settings, base), settings, True
+        return load_data(data, test, settings, base), settings_as(release, settings), True
     # The card of its best epoch so far says exactly what the fourth had chosen and fitted.
     card = read_card(folder / WEIGHTS) if release == 4 and (folder / WEIGHTS).exists() else base
     loaded = prepared_as(release, data, test, settings, card)

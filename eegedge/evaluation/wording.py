@@ -57,6 +57,39 @@ def artefact_sentences(metrics: dict[str, Any]) -> list[str]:
     return sentences
 
 
+def _what_was_found(found: dict[str, Any]) -> str:
+    if "lines" in found:
+        return f"narrow lines at {listing([f'{hertz:.3g}' for hertz in found['lines']], 8)} Hz"
+    if "band" in found:
+        return "{:g} to {:g} Hz power".format(*found["band"])
+    return "the waveform" if found["view"] == "waveform" else "the shape of slow waves"
+
+
+def found_sentences(found: dict[str, Any] | None) -> list[str]:
+    """What streamnet's views have found."""
+    if not found:
+        return []
+    if found["view"] is None:
+        return ["No view of the trials tells the classes apart better than chance."]
+    when = (
+        "from {:.2g} to {:.2g} s".format(*found["seconds"]) if "seconds" in found else "anywhere in the trial"
+    )
+    where = f"It is clearest at {listing(found['channels'])}"
+    where += "; a slow wave at the forehead may be the eyes." if found["may_be_eyes"] else "."
+    others = f" It also uses: {listing(found['kept'][1:])}." if found["kept"][1:] else ""
+    return [f"Most of the class is in {_what_was_found(found)}, {when}.", where + others]
+
+
+def sliding_sentence(uses_the_cue: bool, shifted: dict[str, float] | None) -> str:
+    opening = "It goes by the time since the cue" if uses_the_cue else "It was not made to follow the cue"
+    if not shifted:
+        return f"{opening}."
+    return (
+        f"{opening}: on windows up to {shifted['seconds']:.2g} s off, it gets {shifted['shifted']:.0%} "
+        f"right, against {shifted['at_the_cue']:.0%}."
+    )
+
+
 def describe_rules(rules: Any) -> str:
     if rules.threshold == 1:
         return "none between cues, unless you give a --threshold such as 0.8"
@@ -83,9 +116,12 @@ def _filters(card: Card) -> list[str]:
 def card_rows(card: Card) -> list[tuple[str, str]]:
     """What a model expects, and what it does to a signal."""
     scaling = "standardised, inside the graph" if card.scaling else "none"
-    options = [f"{name} {value}" for name, value in card.options.items()]
+    options = [f"{name} {value}" for name, value in card.options.items() if name not in ("views", "learned")]
+    views = [*(["learned rhythms"] if card.views and card.options.get("learned") else []), *card.views]
     return [
         ("Network", listing([card.network, f"{card.parameters:,} parameters", *options])),
+        *([("Views", listing(views))] if views else []),
+        *([("Sliding", sliding_sentence(card.uses_the_cue, card.shifted))] if card.shifted else []),
         ("Channels", listing(card.channels)),
         ("Window", f"{card.window} samples at {card.sfreq:g} Hz, from {card.cue_offset:g} s after the cue"),
         ("Default hop", f"{card.default_hop} samples"),

@@ -10,7 +10,7 @@ from eegedge.errors import UsageError
 from eegedge.flags import Options, build, checks_keywords
 from eegedge.keywords import StreamKeywords
 from eegedge.live.outputs import Decoupled, Line, Output
-from eegedge.live.session import Session
+from eegedge.live.running import Session
 from eegedge.live.sources import is_live, open_live
 from eegedge.live.streaming import DEMO, StreamPlan, is_live_source, stream_lines
 from eegedge.runtime.decisions.options import DecisionOptions

@@ -23,10 +23,11 @@ from eegedge.data.readers.options import UnitGuard
 from eegedge.data.recording import SignalStream
 from eegedge.data.trials import Trials
 from eegedge.errors import EegEdgeError, Unusable, UsageError
+from eegedge.evaluation.wording import sliding_sentence
 from eegedge.flags import flag
 from eegedge.live.acquisition import Acquisition
 from eegedge.live.outputs.base import Line
-from eegedge.live.session import MAX_LAG, Session, drain
+from eegedge.live.running import MAX_LAG, Session, drain
 from eegedge.live.sources import LiveOptions, LiveSource, is_live, open_live
 from eegedge.runtime.model.card import Card
 
@@ -132,7 +133,22 @@ def acquire(live: LiveSource, options: LiveOptions) -> Acquisition:
     return acquisition
 
 
+def _warn_if_it_needs_cues(card: Card, plan: StreamPlan) -> None:
+    """For a continuous source."""
+    if card.needs_cues and not plan.options.need_markers:
+        what = (
+            sliding_sentence(True, card.shifted)
+            if card.uses_the_cue
+            else "It answers cues, as in a P300 task."
+        )
+        remedy = ", or train with --recipe sliding" if card.uses_the_cue else ""
+        log.warning(
+            "Warning: this model is sliding. %s On a continuous signal, add --trigger%s.", what, remedy
+        )
+
+
 def _live_lines(session: Session, card: Card, plan: StreamPlan, duration: float) -> Iterator[Line]:
+    _warn_if_it_needs_cues(card, plan)
     source = open_live(plan.source, plan.options) if isinstance(plan.source, str) else plan.source
     with closing(source) as live:
         conformer = Conformer(_montage(card, live.channels, plan), live.sfreq, card.sfreq)
@@ -175,6 +191,7 @@ def _file_lines(session: Session, card: Card, plan: StreamPlan, duration: float)
             raise UsageError("--save keeps a continuous signal, and this source holds trials")
         yield from session.trial_lines(_trials_for(opened, card, plan), plan.speed, duration)
         return
+    _warn_if_it_needs_cues(card, plan)
     conformer = Conformer(_montage(card, opened.channels, plan), opened.sfreq, card.sfreq)
     saved = (opened.channels, opened.sfreq, SIMULATED if plan.is_demo else "")
     with SparingWriter(plan.save, *saved) if plan.save else nullcontext() as writer:

@@ -14,11 +14,11 @@ from eegedge.models.filterbank import FilterBankNet
 from eegedge.models.resnet import ResNet
 from eegedge.models.separable import SeparableEEGNet
 from eegedge.models.shallowconvnet import ShallowConvNet
-from eegedge.models.streamnet import StreamNet
+from eegedge.models.streamnet import streamnet
 from eegedge.models.waveform import WaveformNet
 
 NETWORKS: dict[str, Callable[[Shape, Options], Network]] = {
-    "streamnet": StreamNet,
+    "streamnet": streamnet,
     "eegnet": EEGNet,
     "eegnet-separable": SeparableEEGNet,
     "deepconvnet": DeepConvNet,

@@ -1,7 +1,8 @@
 """The contract that every network keeps, and the layers that they share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import torch
 from torch import nn
@@ -31,6 +32,9 @@ class Options:
     depthwise_groups: int = 16
     sizes: Sequence[int] = ()
     """For a network whose sizes follow from its fit or its checkpoint."""
+    views: Sequence[Mapping[str, Any]] = ()
+    learned: bool = True
+    """For streamnet: the views that were fitted in closed form, and whether it has its learned one."""
 
     def act(self, default: str) -> nn.Module:
         name = self.activation or default
@@ -172,6 +176,11 @@ class Network(nn.Module):
                 break
             stride *= step
         return stride
+
+    @property
+    def input_level(self) -> torch.Tensor:
+        """`(channels, 1)`: what it takes to be the signal's mean."""
+        return self.scaling.mean
 
     @property
     def parameter_count(self) -> int:

@@ -1,7 +1,7 @@
-"""streamnet: learned band power, built for a sliding window.
+"""streamnet: learned band power, beside the views of models/views.py that suit its data.
 
-No layer pads or normalises by the window, so each column can be reused as the window moves, and
-the time average makes the answer depend little on where in the window the cue falls.
+The learned part is built for a sliding window. No layer pads or normalises by the window, so each column can
+be reused as the window moves, and the time average makes the answer depend little on where the cue falls.
 """
 
 import math
@@ -12,6 +12,7 @@ from torch.nn import functional
 
 from eegedge.errors import EegEdgeError
 from eegedge.models.base import Log, Network, Options, Shape, Square, TimeAverage
+from eegedge.models.views import ManyViews
 
 FILTERS = 32  # spatial and temporal; more did not score better in cross-validation
 HIDDEN = 64  # units, likewise
@@ -78,3 +79,16 @@ class StreamNet(Network):
             *(nn.Conv1d(HIDDEN, HIDDEN, 1), nn.BatchNorm1d(HIDDEN), options.act("relu"), options.drop(0.5)),
         ]
         super().__init__(shape, layers)
+
+
+def column_samples(sfreq: float) -> int:
+    """The stride of the learned part. Each view's strides divide it, so that one hop suits them all."""
+    step = max(1, round(STEP_SECONDS * sfreq))
+    return step * max(1, round(POOL_SECONDS * sfreq / step))
+
+
+def streamnet(shape: Shape, options: Options) -> Network:
+    learned = StreamNet(shape, options) if options.learned or not options.views else None
+    if learned and not options.views:
+        return learned
+    return ManyViews(shape, options.views, learned, column_samples(shape.sfreq))

@@ -7,7 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from eegedge.data.trials import natural_order
-from eegedge.evaluation.wording import PARTS, artefact_sentences, card_rows, switch_lines, verdict_sentence
+from eegedge.evaluation.wording import (
+    PARTS,
+    artefact_sentences,
+    card_rows,
+    found_sentences,
+    switch_lines,
+    verdict_sentence,
+)
 from eegedge.plotting import figure
 from eegedge.reports import html
 from eegedge.runtime.model.card import OPTIMISTIC, Card
@@ -209,6 +216,7 @@ def run_page(run: StoredRun) -> str:
         shown("switch", "A lower threshold catches more, and also fires more often by itself."),
         shown("confusion", "Each row is a true class, and each column an answer."),
         *_people(run),
+        shown("found", " ".join(found_sentences(run.metrics.get("found"))), "What it found"),
         shown("listening", LISTENING + aligned, "What it listens to"),
         shown("channels", "The electrodes are chosen anew in each fold.", "How many electrodes it needs"),
         *_training(run),

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from eegedge.errors import EegEdgeError, UsageError
-from eegedge.moved import at
+from eegedge.moved import at, names_that_left
 from eegedge.runtime.model.model_files import RUN_METRICS
 from eegedge.storage import is_occupied, staged_entries, unused_path, write_atomic
 from eegedge.studies import executors
@@ -175,3 +175,6 @@ def _copy_winner(rows: list[Row], folder: Path) -> Path | None:
                 shutil.copytree(folder / "runs" / winner.task.name, stage, dirs_exist_ok=True)
             return folder / "best"
     return None
+
+
+__getattr__ = names_that_left(__name__)

@@ -13,7 +13,7 @@ from eegedge.live.cued_test import CuedTest, SteeringGame
 from eegedge.live.outputs import KeyOutput, Line, Output
 from eegedge.live.outputs.page_view import PageView, describe_model
 from eegedge.live.recorder import Prompt
-from eegedge.live.session import Session
+from eegedge.live.running import Session
 from eegedge.live.sources import LiveSource
 from eegedge.live.sources.replayed import ReplayedFile
 from eegedge.live.sources.simulated import SimulatedHeadset

@@ -30,7 +30,7 @@ def test_help(cli, command):
         ("sweep everything .", 2, "activations"),
         ("fetch physionet --subjects 500", 2, "109"),
         ("record --source file.edf", 2, "--source demo"),
-        ("train --auto --cv kfold", 2, "drop --cv"),
+        ("train --auto --select last", 2, "drop --select"),
         ("train --false-per-minute 2", 2, "add --auto"),
         ("stream --key jump=space", 2, "left, right"),
     ],

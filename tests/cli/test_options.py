@@ -7,7 +7,7 @@ from helpers import save_recording, save_trials
 
 import eegedge
 from eegedge.cli.main import COMMANDS
-from eegedge.live import session
+from eegedge.live import running as session
 from eegedge.training.search import result as auto_run
 
 

@@ -13,7 +13,7 @@ from eegedge.data.conform import Conformer
 from eegedge.data.simulate import simulated_recording
 from eegedge.live.acquisition import Acquisition
 from eegedge.live.outputs import QUEUED_LINES, Decoupled, Output
-from eegedge.live.session import Session
+from eegedge.live.running import Session
 from eegedge.live.sources.base import Packet
 from eegedge.runtime.decisions.pipeline import DecisionPipeline
 
@@ -126,6 +126,8 @@ def test_record_refuses_a_flat_channel(tmp_path):
 
 
 def test_a_session_takes_its_pipeline_by_the_earlier_name_too():
+    from eegedge.live.session import Session
+
     pipeline = DecisionPipeline(eegedge.StreamClassifier())
     assert (
         Session(interpreter=pipeline, outputs=[]).summary()

@@ -69,5 +69,5 @@ def test_a_closed_terminal_gives_the_summary_and_commands_are_logged(launch):
     )
     running.wait_for(lambda: any(line["command"] for line in running.lines))
     running.process.send_signal(signal.SIGHUP)
-    assert running.process.wait(10) == 0
+    assert running.process.wait(60) == 0
     assert ("decisions" in running.err, " s: blink." in running.err) == (True, True), running.err

@@ -48,7 +48,7 @@ def test_no_key_of_the_switch_works_a_control_in_a_real_window(studio, desktop):
             before = tab.run(f"""document.getElementById("{control}").focus();
                 await fetch("act", {{ method: "POST", body: '{{"name": "{light}"}}' }}); return arrived""")
             tab.shows(f"✓ {light}")
-            wait_until(lambda before=before: tab.run("return arrived") > before, 20)
+            wait_until(lambda before=before: tab.run("return arrived") > before)
             assert (tab.run(LIGHT), tab.run('return document.getElementById("seizure").open')) == ("", False)
         tab.shows("Sensitivity 1×")
         tab.press("Escape", 27)

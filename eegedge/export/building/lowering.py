@@ -17,6 +17,7 @@ from eegedge.models.crnn import BidirectionalLstm
 from eegedge.models.ensemble import SideBySide
 from eegedge.models.resnet import ResidualBlock
 from eegedge.models.streamnet import FilterBank
+from eegedge.models.views import AnchoredLinear, Members
 from eegedge.runtime.graph.layers import (
     Activation,
     Conv,
@@ -59,10 +60,22 @@ def lower(network: Network) -> list[Layer]:
 def _lower_modules(modules: Iterable[nn.Module], channels: int, length: int) -> list[Layer]:
     layers = []
     for module in modules:
-        if not isinstance(module, AsImage | nn.Dropout | nn.Flatten):
-            layers.append(_lower_module(module, channels, length))
-            channels, length = output_shape(layers[-1], channels, length)
+        if isinstance(module, AsImage | nn.Dropout | nn.Flatten):
+            continue
+        lowered = (
+            _lower_sum(module) if isinstance(module, Members) else [_lower_module(module, channels, length)]
+        )
+        for layer in lowered:
+            layers.append(layer)
+            channels, length = output_shape(layer, channels, length)
     return layers
+
+
+def _lower_sum(members: Any) -> list[Layer]:
+    total, *others = map(lower, members)
+    for other in others:
+        total = [Residual(tuple(total), tuple(other))]
+    return total
 
 
 def _lower_module(module: nn.Module, channels: int, length: int) -> Layer:
@@ -98,7 +111,7 @@ def _lower_module(module: nn.Module, channels: int, length: int) -> Layer:
             return Pad(module.padding[1])
         case TimeAverage():
             return Pool(False, length, length)
-        case nn.Linear():
+        case nn.Linear() | AnchoredLinear():
             return Dense(_values(module.weight), _bias(module))
         case ResidualBlock():
             paths = (

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from eegedge.moved import names_that_left
 from eegedge.runtime.engine import plan
 from eegedge.runtime.engine.plan import Stage
 from eegedge.runtime.model.card import Card
@@ -143,3 +144,6 @@ def fitting_boards(
         lacks += ["pins"] * (electrodes > board.analogue_pins)
         rows.append({"board": board.name, **shares, "lacks": lacks})
     return rows
+
+
+__getattr__ = names_that_left(__name__)

@@ -26,8 +26,9 @@ from eegedge.text import listing
 
 log = logging.getLogger("eegedge")
 
-# Version 1 has no command rules, 2 no running standardisation, and 3 none of NEW_IN_VERSION_4.
-CARD_VERSION = 4
+# Version 1 has no command rules, 2 no running standardisation, 3 none of NEW_IN_VERSION_4, and
+# 4 neither views nor `uses_the_cue`.
+CARD_VERSION = 5
 NEW_IN_VERSION_4 = ("out_of_band_limit", "average_reference", "alignment", "filling", "int8")
 CARD_KEY = "eegedge.card"
 UNFINISHED = "From an unfinished run."
@@ -121,8 +122,14 @@ class Card:
     """After the filter, one failed electrode is filled in from the others."""
     int8: bool = False
     """The engine runs it with weights of 8 bits, as the C and web exports beside it do."""
+    uses_the_cue: bool = False
+    """It goes by the time since the cue, and so is right only on windows that start at a cue."""
+    shifted: dict[str, float] | None = None
+    """The balanced accuracy on held-out windows `at_the_cue`, and `shifted` by up to `seconds`."""
 
     def __post_init__(self) -> None:
+        if self.uses_the_cue or self.views:
+            object.__setattr__(self, "format_version", max(self.format_version, 5))
         if any(getattr(self, name) for name in NEW_IN_VERSION_4):
             object.__setattr__(self, "format_version", max(self.format_version, 4))
         if self.running_scaling:
@@ -141,9 +148,18 @@ class Card:
     conditioning = EarlierMember("earlier.scaling_section:conditioning")
 
     @property
+    def views(self) -> list[str]:
+        """The names of streamnet's closed-form views, the most telling first."""
+        return [view["name"] for view in self.options.get("views", ())]
+
+    @property
     def kind(self) -> Kind:
         """How the model is stored, where it comes from, and which signal it looks for."""
-        return Kind(self.foreign, self.selection == "preset", SIGNALS.get(self.network, "rhythms"))
+        return Kind(
+            self.foreign,
+            self.selection == "preset",
+            SIGNALS.get(next(iter(self.views), self.network), "rhythms"),
+        )
 
     @property
     def command_rules(self) -> CommandRules:
@@ -188,7 +204,8 @@ class Card:
     @property
     def needs_cues(self) -> bool:
         """An evoked potential shows only in the window that is locked to its cue."""
-        return self.kind.signal == "waveform" or (self.silent_class is not None and self.rest_class is None)
+        has_rare_targets = self.silent_class is not None and self.rest_class is None
+        return self.uses_the_cue or self.kind.signal == "waveform" or has_rare_targets
 
     def felt_delay(self, rules: CommandRules) -> float:
         """Seconds from an action's start to its command: as measured, or else until half the window is in."""
@@ -305,6 +322,9 @@ class Card:
             "window": all(type(n) is int and 1 <= n <= MAX_WINDOW for n in (self.window, self.stride)),
             "rest class": {self.rest_class, self.common_class} <= {None, *self.classes},
             "profile": self.profile is None or self.profile.fits(len(self.channels), self.sfreq),
+            "views": all(isinstance(name, str) for name in self.views),
+            "shifted": self.shifted is None
+            or all(0 <= self.shifted[key] < 1e4 for key in ("seconds", "at_the_cue", "shifted")),
             "delay": self.delay is None or 0 <= self.delay < 1e4,
             "baseline": type(self.baseline) is int and 0 <= self.baseline < self.window,
             "levels": self.levels is None

@@ -71,6 +71,25 @@ def validation_split(trials: Trials, share: float, seed: int) -> tuple[Trials, T
     return trials.take(training), trials.take(validation) or None
 
 
+def consecutive_folds(trials: Trials, count: int) -> np.ndarray:
+    """The fold of each trial. Each class is cut into stretches, so that neighbours in time stay together.
+
+    A few subjects are each shared out. Of many, each stays whole.
+    """
+    names, subjects = np.unique(trials.subjects, return_inverse=True)
+    if len(names) >= 2 * count:
+        subjects = np.zeros_like(subjects)
+    folds = np.zeros(len(trials), int)
+    groups = subjects * len(trials.classes) + trials.labels
+    for group in np.unique(groups):
+        members = np.flatnonzero(groups == group)
+        units = np.arange(len(members))
+        if trials.blocks is not None and len(np.unique(trials.blocks[members])) >= FEWEST_WHOLE_BLOCKS:
+            units = np.cumsum(np.diff(trials.blocks[members], prepend=trials.blocks[members[0]]) != 0)
+        folds[members] = units * min(count, units[-1] + 1) // (units[-1] + 1)
+    return folds
+
+
 def groups_to_leave_out(subjects: np.ndarray, sessions: np.ndarray, scheme: str) -> np.ndarray:
     """The name of each trial's day or subject."""
     groups = np.array(list(map(day_of, sessions))) if scheme == "day" else subjects

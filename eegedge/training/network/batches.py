@@ -89,7 +89,7 @@ class Batches:
         self._weights = resident(subject_loss_weights(trials.subjects, shares), torch.float32)
         order = mirror_order(trials.channels) if mirrors and sides_of(trials.classes) else []
         self._mirror = resident(np.array(order), torch.int64) if order else None
-        self._mean = network.scaling.mean.to(device)
+        self._mean = network.input_level.to(device)
         self._starts = (
             (0, trials.data.shape[2] - self._length)
             if recipe.shift

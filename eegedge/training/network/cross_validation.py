@@ -15,7 +15,7 @@ from eegedge.training.inputs.fold import fold_of
 from eegedge.training.inputs.splits import fold_rows
 from eegedge.training.inputs.training_data import TrainingData
 from eegedge.training.network.batches import shares_among
-from eegedge.training.network.experiment import Pretrained, train_on_fold
+from eegedge.training.network.experiment import Pretrained, settings_for_all, train_on_fold
 from eegedge.training.network.loop import Progress
 from eegedge.training.network.optimisation import predict
 from eegedge.training.options.settings import Settings
@@ -41,11 +41,12 @@ def cross_validate(
     for name, training, held_out in fold_rows(
         data.training, settings.cv or "kfold", settings.folds, settings.seed
     ):
-        fold = fold_of(data, settings, training, held_out)
+        in_fold = settings_for_all(settings, len(data.training), base) or settings
+        fold = fold_of(data, in_fold, training, held_out)
         assert fold.test
         shares = shares_among(fold.training.subjects, settings.subject_weights)
         result = train_on_fold(
-            fold, replace(settings, subject_weights=shares), base, on_epoch=partial(after_epoch, name)
+            fold, replace(in_fold, subject_weights=shares), base, on_epoch=partial(after_epoch, name)
         )
         figures[name] = {key: result.scores["test"][key] for key in FOLD_FIGURES}
         scored.append(fold.test)

@@ -28,7 +28,7 @@ def initialise(network: Network, scheme: str) -> None:
     if scheme == "default":
         return
     for layer in network.modules():
-        if isinstance(layer, nn.Conv1d | nn.Conv2d | nn.Linear):
+        if isinstance(layer, nn.Conv1d | nn.Conv2d | nn.Linear) and layer.weight.requires_grad:
             if scheme == "xavier":
                 nn.init.xavier_uniform_(layer.weight)
             else:
@@ -53,7 +53,7 @@ def make_optimizer(network: Network, recipe: Recipe) -> torch.optim.Optimizer:
 @torch.no_grad()
 def apply_max_norm(network: Network) -> None:
     for layer in network.modules():
-        if isinstance(layer, nn.Conv1d | nn.Conv2d | nn.Linear):
+        if isinstance(layer, nn.Conv1d | nn.Conv2d | nn.Linear) and layer.weight.requires_grad:
             limit = HEAD_NORM if isinstance(layer, nn.Linear) else CONVOLUTION_NORM
             layer.weight.copy_(torch.renorm(layer.weight, 2, 0, limit))
 

@@ -52,21 +52,23 @@ def warn_of_idle_options(settings: Settings, given: Mapping[str, Any]) -> None:
             if given.get(name) is not None:
                 reasons.setdefault(name, reason)
     for name, reason in reasons.items():
-        _warn(name, reason)
+        warn_of_idle(name, reason)
 
 
-def _warn(name: str, reason: str) -> None:
+def warn_of_idle(name: str, reason: str) -> None:
     log.warning("Warning: --%s has no effect here, as %s.", name.replace("_", "-"), reason)
 
 
 def warn_of_idle_in_search(settings: Settings, is_switch: bool, tries_a_network: bool) -> None:
     """What only the data can show."""
     if not is_switch and settings.false_per_minute != Settings.false_per_minute:
-        _warn("false_per_minute", "it is for a switch, which needs a rest class and a continuous recording")
+        warn_of_idle(
+            "false_per_minute", "it is for a switch, which needs a rest class and a continuous recording"
+        )
     if settings.any_model and not tries_a_network:
         changed = [*settings.recipe_changes, *settings.network_options]
         changed += ["recipe"] * (settings.recipe != Settings.recipe) + ["subject_weight"] * bool(
             settings.subject_weights
         )
         for name in changed:
-            _warn(name, "no network can win on this data; name one with --model")
+            warn_of_idle(name, "no network can win on this data; name one with --model")

@@ -55,6 +55,14 @@ class Recipe:
     calibrate: bool = True
     balance: bool = True
     """Draw uneven classes equally often."""
+    fits_views: bool = False
+    """streamnet also gets the views of `training.views` that help."""
+    view_epochs: int = 0
+    """If above 0, the epochs of a streamnet that keeps only those, unless the epochs are given."""
+    slides: bool = False
+    """The model must not depend on the time since the cue."""
+    checks_augmentation: bool = False
+    """Leave out what would harm the class, unless some augmentation is given."""
 
     def __post_init__(self) -> None:
         check_fields(Recipe, vars(self))
@@ -110,9 +118,13 @@ _DEFAULT = Recipe(
     latest_day_weight=2.0,
     select_by="loss",
     select_after=0.8,
+    fits_views=True,
+    view_epochs=5,
+    checks_augmentation=True,
 )
 RECIPES = {
     "default": _DEFAULT,
+    "sliding": replace(_DEFAULT, slides=True),
     "reference": Recipe(),
     "warmup-cosine": Recipe(lr=2e-3, schedule="cosine"),
     "step-decay": Recipe(schedule="step"),
@@ -142,8 +154,14 @@ FOR_NETWORK: dict[str, dict[str, dict[str, Any]]] = {
 }
 
 
+FOR_NETWORK["sliding"] = FOR_NETWORK["default"]
+AUGMENTATIONS = ("sign_flip", "mixup", "shift", "crop")
+
+
 def recipe_for(name: str, network: str, changes: dict[str, Any]) -> Recipe:
     check_choice("recipe", name, RECIPES)
     network = "defined" if ":" in network else network
-    exact_epochs: dict[str, Any] = {"fewest_steps": 0} if "epochs" in changes else {}
-    return replace(RECIPES[name], **FOR_NETWORK.get(name, {}).get(network, {}) | exact_epochs | changes)
+    as_given: dict[str, Any] = {"fewest_steps": 0, "view_epochs": 0} if "epochs" in changes else {}
+    if any(changes.get(name) for name in AUGMENTATIONS):
+        as_given["checks_augmentation"] = False
+    return replace(RECIPES[name], **FOR_NETWORK.get(name, {}).get(network, {}) | as_given | changes)

@@ -76,7 +76,11 @@ class Settings:
         "streamnet",
         parse=_model_name,
     )
-    recipe: str = flag("default, reference, warmup-cosine, step-decay or fine-tune.", "NAME", "default")
+    recipe: str = flag(
+        "default, sliding (free of the cue), reference, warmup-cosine, step-decay or fine-tune.",
+        "NAME",
+        "default",
+    )
     recipe_changes: dict[str, Any] = field(default_factory=dict)
     network_options: dict[str, Any] = field(default_factory=dict)
     seed: int = flag("Fixes the split and the first weights.", "N", 0)

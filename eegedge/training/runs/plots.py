@@ -13,6 +13,7 @@ from eegedge.evaluation.wording import PARTS, SOURCES
 from eegedge.plotting import Target, figure
 from eegedge.runtime.model.card import OPTIMISTIC, Card
 from eegedge.text import printable
+from eegedge.training.runs.found_plot import plot_found
 
 
 def plot_curves(
@@ -143,6 +144,8 @@ def run_plots(card: Card, metrics: dict[str, Any], history: list[dict[str, float
     if (switch := metrics.get("switch")) and switch.get("curve"):
         expected = switch | {"hit_rate": metrics.get("expected") or switch["hit_rate"]}
         plot_switch(images["switch"], expected, "What to expect, and the trade at other thresholds")
+    if metrics.get("found"):
+        plot_found(images["found"], metrics["found"], card.channels, 1 / len(card.classes))
     if "listening" in metrics:
         plot_listening(images["listening"], metrics["listening"], card.channels)
     if table := metrics.get("by_channel_count"):

@@ -97,7 +97,10 @@ def finished_of(result: Result, settings: Settings, extra: dict[str, Any]) -> Fi
     windows = {"calibration": training.data[_spread(len(training), CALIBRATION_WINDOWS)]}
     if result.validation:
         windows |= {"validation": result.validation.data, "labels": result.validation.labels}
-    heard = listening_of(card, result.network, training.data[_spread(len(training), LISTENING_WINDOWS)])
+    are_lines = (result.found or {}).get("view") == "lines"
+    heard = listening_of(
+        card, result.network, training.data[_spread(len(training), LISTENING_WINDOWS)], are_lines
+    )
     if heard["looks_like"] and (held_out := result.test or result.validation):
         heard["accuracy_without"] = accuracy_on_rhythms(training, held_out)
     summary = {
@@ -108,7 +111,11 @@ def finished_of(result: Result, settings: Settings, extra: dict[str, Any]) -> Fi
         "warning": OPTIMISTIC if card.optimistic else None,
         "epochs": len(progress.history),
         "best_epoch": progress.best_epoch,
-        "is_augmented": settings.resolved_recipe().augments,
+        "is_augmented": result.is_augmented,
+        "is_fitted_on_all": result.is_fitted_on_all,
+        "found": result.found,
+        "uses_the_cue": card.uses_the_cue,
+        "shifted": card.shifted,
         "device": result.device,
         "training_trials": len(training),
         "trained_on": trained_on(training.subjects, training.sessions),

@@ -1,7 +1,7 @@
 """Tries the candidates, and fits the best on all the data.
 
 1. Score each closed-form candidate (learners/candidates.py) on folds that it was not fitted to.
-2. Try a trained network on the best of their inputs, where one can win or was asked for.
+2. Try streamnet, as `train` gives it without `--auto`, or the network that was asked for.
 3. Choose: as a switch (scoring/switches.py), or by the loss on cued trials (scoring/decoders.py).
 4. Measure the choosing too: each fold is scored by the candidate that the other folds prefer.
 5. Fit the winner to all the data, and set its temperature, rules and limits (scoring/calibration.py).
@@ -22,20 +22,26 @@ from eegedge.runtime.backends.torch import torch_forward
 from eegedge.runtime.detectors import hands
 from eegedge.runtime.model.card import USUAL_RULES, Card, card_for
 from eegedge.training.inputs.channel_choice import accuracy_by_count
+from eegedge.training.inputs.fitting import ChainPlan
 from eegedge.training.inputs.splits import groups_to_leave_out
 from eegedge.training.network.cross_validation import across_folds
 from eegedge.training.network.experiment import scale_logits
+from eegedge.training.network.planning import FEWEST_TO_LEARN
 from eegedge.training.options.idle import warn_of_idle_in_search
 from eegedge.training.options.settings import CLOSED_FORM, Settings
 from eegedge.training.search.dataset import order
 from eegedge.training.search.dataset.folds import decoder_folds, switch_folds
 from eegedge.training.search.dataset.timeline import Timeline
-from eegedge.training.search.dataset.windows import Examples
-from eegedge.training.search.learners.band_power import BandPower
-from eegedge.training.search.learners.candidates import Candidate, Candidates, Family
-from eegedge.training.search.learners.networks import EnsembleLearner, NetworkLearner
+from eegedge.training.search.dataset.windows import Examples, ModelInput
+from eegedge.training.search.learners.candidates import Candidate, Candidates, Family, Trust
+from eegedge.training.search.learners.networks import FittedNetwork, NetworkLearner
 from eegedge.training.search.scoring import calibration, verdict
-from eegedge.training.search.scoring.decoders import ScoredDecoder, nested_cv_scores, score_decoder
+from eegedge.training.search.scoring.decoders import (
+    ScoredDecoder,
+    best_decoder,
+    nested_cv_scores,
+    score_decoder,
+)
 from eegedge.training.search.scoring.out_of_fold import training_windows
 from eegedge.training.search.scoring.preparing import filtered_trials, prepared
 from eegedge.training.search.scoring.switches import ScoredSwitch, best_of, nested_cv_switch, score_switch
@@ -79,43 +85,56 @@ class SearchResult:
     by_channel_count: list[dict[str, Any]] | None = None
     left_out: dict[str, str] = field(default_factory=dict)
     """Candidates that were not scored, each with the reason."""
+    found: dict[str, Any] | None = None
 
 
-def _networks(dataset: Timeline, settings: Settings, options: Candidates, best: Candidate) -> list[Candidate]:
-    """On the best closed-form candidate's input. Unasked, they are tried only where they can win."""
-    model_input = best.input
-    trained = NetworkLearner(settings)
-    plan = best.chain_plan
-    if model_input.baseline:
-        model_input = replace(
-            model_input,
-            window=model_input.window - model_input.baseline,
-            offset=model_input.offset + model_input.baseline,
-            baseline=0,
-        )
-    if not settings.any_model:
-        return (
-            []
-            if settings.model in CLOSED_FORM
-            else [Candidate(best.signal, settings.model, model_input, trained, chain_plan=plan)]
-        )
-    sfreq = dataset.spec.sfreq
-    if dataset.is_switch or model_input.window < SHORTEST_FOR_A_NETWORK * sfreq or sfreq < 60:
+def _without_baseline(model_input: ModelInput) -> ModelInput:
+    baseline = model_input.baseline
+    return replace(
+        model_input, window=model_input.window - baseline, offset=model_input.offset + baseline, baseline=0
+    )
+
+
+def _networks(
+    dataset: Timeline, settings: Settings, options: Candidates, closed_form: list[Any]
+) -> list[Candidate]:
+    """The one that was asked for, or else streamnet where it can win."""
+    if settings.model in CLOSED_FORM:
         return []
-    signal = "rhythms, aligned" if plan and plan.aligns else "rhythms"
-    found = [Candidate(signal, settings.model, model_input, trained, chain_plan=plan)]
-    if bands := options.fine_rhythms():
-        by_day = dataset.are_trials and len(set(dataset.cues.sessions)) > 1
-        found.append(
+    learner = NetworkLearner(settings)
+    if dataset.are_trials and settings.model == "streamnet":
+        plan = ChainPlan.of(settings)
+        return [
             Candidate(
-                signal,
-                "ensemble",
-                model_input,
-                EnsembleLearner(trained, BandPower(bands, by_day=by_day)),
+                "every view",
+                "streamnet",
+                options.as_without_search(),
+                learner,
                 chain_plan=plan,
+                trust=Trust.DEFAULT,
             )
-        )
-    return found
+        ]
+    best = _best(closed_form, settings).candidate
+    if not settings.any_model:
+        return [
+            Candidate(
+                best.signal,
+                settings.model,
+                _without_baseline(best.input),
+                learner,
+                chain_plan=best.chain_plan,
+            )
+        ]
+    rhythms = [scored for scored in closed_form if scored.candidate.family is Family.RHYTHMS]
+    if dataset.is_switch or best.family is Family.FLICKER or not rhythms or dataset.spec.sfreq < 60:
+        return []
+    guide = _best(rhythms, settings).candidate
+    if options.cue_seconds < SHORTEST_FOR_A_NETWORK:
+        return []
+    signal = "rhythms, aligned" if guide.chain_plan and guide.chain_plan.aligns else "rhythms"
+    return [
+        Candidate(signal, "streamnet", guide.input, learner, chain_plan=guide.chain_plan, trust=Trust.DEFAULT)
+    ]
 
 
 def _try_all(dataset: Timeline, settings: Settings, options: Candidates, on_step: OnStep) -> list[Any]:
@@ -126,7 +145,7 @@ def _try_all(dataset: Timeline, settings: Settings, options: Candidates, on_step
     if settings.model == "hands" and not candidates:
         reason = options.left_out.get("hands", "it needs the classes left and right")
         raise EegEdgeError(f"hands cannot be tuned here: {reason}; for anything else, use --auto")
-    steps = len(candidates) + 2
+    steps = len(candidates) + 1
     attempt = score_switch if dataset.is_switch else score_decoder
 
     def try_each(some: list[Candidate], first_step: int, folds: np.ndarray) -> list[ScoredCandidate]:
@@ -149,14 +168,14 @@ def _try_all(dataset: Timeline, settings: Settings, options: Candidates, on_step
         raise EegEdgeError(
             f"too few windows fit the recording{advice}; check --window, --offset and --events"
         )
-    guides = closed_form
-    if settings.any_model:  # streamnet takes rhythms, so it gets the best of their inputs
-        guides = [scored for scored in closed_form if scored.candidate.family is Family.RHYTHMS]
-    if settings.any_model and _best(closed_form, settings).candidate.family is Family.FLICKER:
-        guides = []
-    networks = _networks(dataset, settings, options, _best(guides, settings).candidate) if guides else []
+    networks = _networks(dataset, settings, options, closed_form)
     warn_of_idle_in_search(settings, dataset.is_switch, bool(networks))
-    trained = try_each(networks, len(candidates), dataset.folds % NETWORK_FOLDS)
+    is_quick = (
+        settings.model == "streamnet" and len(dataset.cues.labels) < FEWEST_TO_LEARN and not dataset.is_switch
+    )
+    trained = try_each(
+        networks, len(candidates), dataset.folds if is_quick else dataset.folds % NETWORK_FOLDS
+    )
     on_step(steps, steps, "the final fit")
     return closed_form + trained if settings.any_model else trained or closed_form
 
@@ -164,7 +183,7 @@ def _try_all(dataset: Timeline, settings: Settings, options: Candidates, on_step
 def _best(tried: list[Any], settings: Settings) -> ScoredCandidate:
     if isinstance(tried[0], ScoredSwitch):
         return best_of(tried, settings.false_per_minute)[0]
-    return max(tried, key=ScoredDecoder.merit)  # type: ignore[no-any-return]
+    return best_decoder(tried)
 
 
 def _row(scored: ScoredCandidate, chosen: bool, sfreq: float, budget: float) -> Row:
@@ -194,11 +213,13 @@ def _with_curve(figures: SwitchFigures, best: ScoredSwitch, budget: float) -> Sw
 
 def _final_fit(
     dataset: Timeline, settings: Settings, best: ScoredCandidate
-) -> tuple[Network, Card, np.ndarray, Examples]:
-    """The network, its card, and some of its training windows with their places and labels."""
+) -> tuple[Network, Card, np.ndarray, Examples, dict[str, Any] | None]:
+    """The network, its card, some training windows with their places, and what its views have found."""
     examples = training_windows(dataset, best.candidate)
     dataset, model_input = prepared(dataset, best.candidate, examples)
-    name, network, options = best.candidate.learner.fit(dataset, model_input, examples).network()
+    fitted = best.candidate.learner.fit(dataset, model_input, examples)
+    name, network, options = fitted.network()
+    trained = fitted.result if isinstance(fitted, FittedNetwork) else None
     some = calibration.some_of_each_class(examples, len(dataset.spec.classes))
     windows = dataset.windows(model_input.preprocessing, some.ends, model_input.window)
     card = card_for(
@@ -215,11 +236,13 @@ def _final_fit(
         notes=f"{settings.notes} {hands.CREDIT * (name == 'hands')}".strip(),
         trained_on=dataset.marks,
         profile=dataset.profile,
+        uses_the_cue=bool(trained and trained.card.uses_the_cue),
+        shifted=trained and trained.card.shifted,
     )
     card = calibration.with_rules(card, dataset, best, settings.false_per_minute)
     scale_logits(network, 1 / card.temperature)
     card = calibration.with_room_for_gain(card, torch_forward(network), windows[some.labels == dataset.rest])
-    return network, card, windows, some
+    return network, card, windows, some, trained.found if trained else None
 
 
 def _with_folds(dataset: Timeline, settings: Settings) -> tuple[Timeline, list[str]]:
@@ -252,7 +275,7 @@ def search(dataset: Timeline, settings: Settings, on_step: OnStep) -> SearchResu
     in_one_block = order.classes_in_one_block(dataset, best.examples.labels)
     if best.candidate.family is Family.FLICKER:  # drift makes no line at a light's frequency
         in_one_block = []
-    network, card, windows, some = _final_fit(best.candidate.dataset or dataset, settings, best)
+    network, card, windows, some, found = _final_fit(best.candidate.dataset or dataset, settings, best)
     if isinstance(best, ScoredSwitch):
         figures, scores = nested_cv_switch(dataset, tried, budget)
         switch = _with_curve(figures, best, budget)
@@ -296,4 +319,5 @@ def search(dataset: Timeline, settings: Settings, on_step: OnStep) -> SearchResu
         None if family is Family.RHYTHMS else without,
         by_count,
         options.left_out,
+        found,
     )

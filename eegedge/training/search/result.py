@@ -42,7 +42,7 @@ def searched(data: TrainingData, settings: Settings, on_step: OnStep) -> run_fol
         "validation": choice.windows[1::3],
         "labels": choice.labels[1::3],
     }
-    are_lines = choice.family in (Family.LINES, Family.FLICKER)
+    are_lines = choice.family in (Family.LINES, Family.FLICKER) or model.card.views[:1] == ["lines"]
     listening = run_folder.listening_of(model.card, choice.network, choice.windows, are_lines)
     if listening["looks_like"]:
         listening["accuracy_without"] = choice.accuracy_on_rhythms
@@ -58,6 +58,9 @@ def searched(data: TrainingData, settings: Settings, on_step: OnStep) -> run_fol
         "trained_on": run_folder.trained_on(cues.subjects, cues.sessions),
         "signal": choice.signal,
         "candidates": choice.candidates,
+        "found": choice.found,
+        "uses_the_cue": model.card.uses_the_cue,
+        "shifted": model.card.shifted,
         "left_out": choice.left_out,
         "cross_validation": choice.scores,
         "switch": choice.switch,

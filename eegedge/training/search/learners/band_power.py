@@ -1,9 +1,4 @@
-"""Fits `filterbank` in closed form.
-
-In each band, the channels are whitened, and the classes' mean covariances are compared in the
-tangent space (Barachant et al. 2012). The directions in which they differ most become spatial
-filters, beside the whitened channels themselves. LDA then weighs the filters' log powers.
-"""
+"""Fits `filterbank` in closed form: LDA on the log powers of spatial filters in each band."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -19,57 +14,14 @@ from eegedge.training.search.dataset.order import after_rest
 from eegedge.training.search.dataset.timeline import Timeline
 from eegedge.training.search.dataset.windows import Examples, ModelInput
 from eegedge.training.search.learners.base import fill, independent_windows, linear_head
+from eegedge.training.views.spatial import MOST_COVARIANCES, POWER_FLOOR, filters_a_band, spatial_filters
 
 COLUMNS_A_STEP = 2  # a hop's columns weigh the same, so that a device need only keep their mean
-MOST_FILTERS = 64  # over all bands; bounds the work on a small board
-MOST_COVARIANCES = 600  # windows; more hardly change the class means
-MOST_CHANNELS_COMPARED = 16  # the logarithms of larger matrices are slow
-POWER_FLOOR = 0.01  # of a whitened channel's mean power
 OLDEST_WEIGHT = 0.6  # against the newest column of a contrast, so that a switch answers sooner
 BASELINE_WEIGHT = 0.4
 """The share of the earlier log power that is subtracted. More would mostly learn the rhythm of the cues."""
 
 Band = tuple[float, float]
-
-
-def _spectral(matrices: np.ndarray, function: Any) -> np.ndarray:
-    values, vectors = np.linalg.eigh(matrices)
-    return np.asarray((vectors * function(values)[..., None, :]) @ vectors.swapaxes(-1, -2))
-
-
-def _whitening(mean: np.ndarray) -> np.ndarray:
-    ridge = 1e-3 * mean.trace() / len(mean) + 1e-12
-    return _spectral(mean, lambda values: (values.clip(0) + ridge) ** -0.5)
-
-
-def _contrasts(covariances: np.ndarray, labels: np.ndarray) -> list[np.ndarray]:
-    """Each class against the mean of all; with two, one comparison says it all."""
-    means = [covariances[labels == label].mean(axis=0) for label in np.unique(labels)]
-    return [mean - np.mean(means, axis=0) for mean in means[: 1 if len(means) == 2 else None]]
-
-
-def _strongest_directions(contrasts: list[np.ndarray], count: int) -> np.ndarray:
-    values, vectors = zip(*map(np.linalg.eigh, contrasts), strict=True)
-    return np.hstack(vectors)[:, np.argsort(-np.abs(np.concatenate(values)))[:count]]
-
-
-def spatial_filters(covariances: np.ndarray, labels: np.ndarray, count: int) -> np.ndarray:
-    """From `(windows, channels, channels)` to `(channels, count)`, each with a mean power of about 1."""
-    space = _whitening(covariances.mean(axis=0))
-    if len(space) > MOST_CHANNELS_COMPARED:
-        # Common spatial patterns first, as logarithms of large matrices are slow.
-        white = space @ covariances @ space
-        scaled = white / np.trace(white, axis1=1, axis2=2)[:, None, None].clip(1e-12)
-        space = (
-            space @ np.linalg.qr(_strongest_directions(_contrasts(scaled, labels), MOST_CHANNELS_COMPARED))[0]
-        )
-    logarithms = _spectral(space.T @ covariances @ space, lambda values: np.log(values.clip(0) + POWER_FLOOR))
-    contrasts = _contrasts(logarithms, labels)
-    learned = _strongest_directions(contrasts, min(space.shape[1], max(count // 2, count - space.shape[1])))
-    by_itself = np.argsort(-np.max([np.abs(contrast.diagonal()) for contrast in contrasts], axis=0))
-    return np.asarray(
-        space @ np.hstack([learned, np.eye(space.shape[1])[:, by_itself[: count - learned.shape[1]]]])
-    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,7 +145,7 @@ class BandPower:
         bank = self._bank
         some = examples.take(np.arange(0, len(examples.ends), len(examples.ends) // MOST_COVARIANCES + 1))
         index = (some.ends // bank.stride - 1)[:, None] - np.arange(bank.columns)
-        count = min(2 * len(dataset.data), max(2, MOST_FILTERS // len(self.bands)))
+        count = filters_a_band(len(dataset.data), len(self.bands))
         filters = []
         for band in bank.signals:
             windows = band[:, index].swapaxes(0, 1).astype(np.complex128)

@@ -10,7 +10,7 @@ What the user set stays: bands are cut to `--band`, and `--window` and `--offset
 """
 
 from dataclasses import dataclass, replace
-from enum import Enum, auto
+from enum import Enum, IntEnum, auto
 from functools import cached_property
 from typing import NamedTuple
 
@@ -26,7 +26,7 @@ from eegedge.signal.chain.filtering import Filter
 from eegedge.signal.chain.reference import AverageReference
 from eegedge.signal.filters import with_notch
 from eegedge.training.inputs.fitting import ChainPlan
-from eegedge.training.inputs.input_choice import offsets_dominate
+from eegedge.training.inputs.input_choice import RAW_BAND, offsets_dominate
 from eegedge.training.options.settings import Settings
 from eegedge.training.search.dataset.frequencies import frequencies_of
 from eegedge.training.search.dataset.order import settled_columns
@@ -41,11 +41,8 @@ from eegedge.training.search.learners.flicker import FittedFlicker, FlickerRule
 from eegedge.training.search.learners.gestures import Gestures, LongBlinkRule
 from eegedge.training.search.learners.hands import Hands
 from eegedge.training.search.learners.waveform import Waveform
+from eegedge.training.views.spatial import FINE_RHYTHMS, MUSCLE, RHYTHMS, SLOW
 
-SLOW: tuple[Band, ...] = ((1, 4), (4, 7))
-RHYTHMS: tuple[Band, ...] = ((7, 13), (13, 20), (20, 30))
-FINE_RHYTHMS: tuple[Band, ...] = ((7, 11), (9, 13), (11, 15), (14, 20), (18, 26), (24, 30))
-MUSCLE: tuple[Band, ...] = ((30, 45), (65, 95))
 WAVEFORM_BAND = (0.5, 16.0)  # Hz; evoked potentials are slow
 WAVEFORM_SECONDS = 0.8  # a P300 is over by then
 CONTRAST_SECONDS = (3.0, 2.0)  # of each half of the window; the longer is steadier, and the shorter sooner
@@ -61,6 +58,16 @@ class Family(Enum):
     LINES = auto()
     FLICKER = auto()
     OTHER = auto()
+
+
+class Trust(IntEnum):
+    """Before any cue is seen. A candidate must beat a more trusted one by more than the noise."""
+
+    NONE = 0
+    DEFAULT = 1
+    """It is what `train` gives without `--auto`."""
+    PRESET = 2
+    """It has learnt from thousands of cues."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +86,7 @@ class Candidate:
     """The log-odds that it is the best, before any cue is seen."""
     chain_plan: ChainPlan | None = None
     """What each fold is to fit of its preparation. None if `input` has all of it."""
+    trust: Trust = Trust.NONE
 
 
 class Span(NamedTuple):
@@ -118,7 +126,9 @@ class Candidates:
             found += self._band_power("the given band", ((self._limits[0], self._limits[1]),), [long_span])
         if not (has_slow or dataset.is_switch):
             self.left_out["waveform"] = self._outside_the_band
-        if (has_slow and not dataset.is_switch) or self._settings.model == "waveform":
+        # On trials, streamnet has this view itself.
+        is_wanted = has_slow and not (dataset.is_switch or (dataset.are_trials and self._settings.any_model))
+        if is_wanted or self._settings.model == "waveform":
             model_input = self.input(WAVEFORM_BAND, *self._in_samples(Span(0.0, WAVEFORM_SECONDS)))
             found.append(Candidate("waveform", "waveform", model_input, Waveform()))
         found = self._flicker() + found + self._gestures()
@@ -208,6 +218,7 @@ class Candidates:
                 Hands(weights, timing, sides, tunes),
                 dataset=narrowed,
                 head_start=HANDS_HEAD_START,
+                trust=Trust.PRESET,
                 chain_plan=ChainPlan(),
             )
             for signal, tunes in (("hands, tuned", True), ("hands, untrained", False))
@@ -340,6 +351,11 @@ class Candidates:
                     )
                 )
         return found
+
+    def as_without_search(self) -> ModelInput:
+        """Of trials: what `train` takes without `--auto`."""
+        spec = self._dataset.spec
+        return self.input(RAW_BAND, spec.offset, spec.window)
 
     def input(self, passed: Band, offset: int, window: int, baseline: int = 0) -> ModelInput:
         """With the user's filter; or else, for a raw signal, one that lets `passed` through."""

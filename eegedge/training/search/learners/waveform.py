@@ -10,10 +10,9 @@ from eegedge.models.base import Network
 from eegedge.training.search.dataset.timeline import Timeline
 from eegedge.training.search.dataset.windows import Examples, ModelInput
 from eegedge.training.search.learners.base import ABSENT, fill
+from eegedge.training.views.waveform import MOST_FEATURES, discriminant
 
 POINTS_A_SECOND = 32  # twice the upper edge of the waveform's band
-MOST_FEATURES = 1500  # bounds the covariance that LDA must invert
-SHRINKAGE = 2.0  # times channels / (channels + trials): the ridge, as a share of the mean variance
 CLIP = 2.5  # robust standard deviations
 
 
@@ -57,25 +56,6 @@ class FittedWaveform:
         return "waveform", network.eval(), options
 
 
-def _stationary_covariance(noise: np.ndarray, channels: int) -> np.ndarray:
-    """Background EEG depends on the lag alone, and fades with it (Sosulski and Tangermann 2022).
-
-    That leaves far fewer numbers to estimate, so the spatial filtering that LDA does is far less noisy.
-    """
-    series = noise.reshape(len(noise), channels, -1)
-    points = series.shape[2]
-    covariance = np.zeros((channels, points, channels, points))
-    for lag in range(points):
-        block = np.tensordot(series[:, :, : points - lag], series[:, :, lag:], ((0, 2), (0, 2)))
-        block *= (1 - lag / points) / (len(noise) * points)
-        for first in range(points - lag):
-            covariance[:, first, :, first + lag] = block
-            covariance[:, first + lag, :, first] = block.T
-    flat = covariance.reshape(noise.shape[1], -1)
-    shrinkage = SHRINKAGE * channels / (channels + len(noise))
-    return np.asarray(flat + (shrinkage * flat.diagonal().mean() + 1e-9) * np.eye(len(flat)))
-
-
 class Waveform:
     slides = False
 
@@ -88,15 +68,9 @@ class Waveform:
         fitted = FittedWaveform(
             dataset, model_input, step, centre[:, None], ((high - low) / 1.35).clip(1e-6)[:, None]
         )
-        features = fitted.features(examples.ends)
+        waves = fitted.features(examples.ends).reshape(len(examples.ends), len(dataset.data), -1)
         classes = len(dataset.spec.classes)
-        present, index = np.unique(examples.labels, return_inverse=True)
-        means = np.array([features[index == label].mean(axis=0) for label in range(len(present))])
-        noise = _stationary_covariance(features - means[index], len(dataset.data))
-        centre = means.mean(axis=0)
-        weight = np.linalg.solve(noise, (means - centre).T).T
-        fitted.weight = np.zeros((classes, len(noise)))
-        fitted.bias = np.full(classes, ABSENT)
-        fitted.weight[present] = weight
-        fitted.bias[present] = -(weight * (means + centre)).sum(axis=1) / 2
+        fitted.weight, centre, offset = discriminant(waves, examples.labels, classes)
+        is_present = np.isin(np.arange(classes), examples.labels)
+        fitted.bias = np.where(is_present, offset - fitted.weight @ centre, ABSENT)
         return fitted

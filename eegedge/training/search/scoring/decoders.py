@@ -20,6 +20,8 @@ from eegedge.training.search.learners.base import Fitted
 from eegedge.training.search.learners.candidates import Candidate
 from eegedge.training.search.scoring.out_of_fold import balanced_losses, out_of_fold, temperature_of
 
+CLEAR_LEAD = 1.5  # standard errors
+
 
 class CuedFigures(TypedDict):
     balanced_accuracy: float
@@ -38,15 +40,30 @@ class ScoredDecoder:
     """The same with `--adapt`, for trials of several days."""
     folds: np.ndarray
 
-    def merit(self, among: np.ndarray | None = None) -> float:
-        """On the given folds, by default all. Trials of several days count as they would with `--adapt`."""
+    def _losses(self, among: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        """The cues of the given folds, by default all, and each one's share of the loss."""
         used = np.ones(len(self.folds), bool) if among is None else np.isin(self.folds, among)
         if not used.any():
-            return -np.inf
+            return np.arange(0), np.empty(0)
         logits = (self.logits if self.adapted is None else self.adapted)[used]
         labels = self.examples.labels[used]
-        loss = float(balanced_losses(logits / temperature_of(logits, labels), labels).sum())
-        return self.candidate.head_start / len(labels) - loss
+        return self.examples.cues[used], balanced_losses(logits / temperature_of(logits, labels), labels)
+
+    def merit(self, among: np.ndarray | None = None) -> float:
+        """On the given folds, by default all. Trials of several days count as they would with `--adapt`."""
+        cues, losses = self._losses(among)
+        return self.candidate.head_start / len(cues) - float(losses.sum()) if len(cues) else -np.inf
+
+    def clearly_beats(self, other: "ScoredDecoder", among: np.ndarray | None) -> bool:
+        """By more than the noise of their difference, cue by cue."""
+        cues, losses = self._losses(among)
+        other_cues, other_losses = other._losses(among)
+        _, here, there = np.intersect1d(cues, other_cues, return_indices=True)
+        if len(here) < 2:
+            return self.merit(among) > other.merit(among)
+        leads = other_losses[there] * len(other_cues) - losses[here] * len(cues)
+        noise = leads.std(ddof=1) / np.sqrt(len(leads))
+        return bool(leads.mean() > CLEAR_LEAD * noise and self.merit(among) > other.merit(among))
 
     def row(self) -> CuedFigures:
         def balanced(logits: np.ndarray) -> float:
@@ -59,6 +76,18 @@ class ScoredDecoder:
         if self.adapted is not None:
             figures["adapted_accuracy"] = balanced(self.adapted)
         return figures
+
+
+def best_decoder(tried: list[ScoredDecoder], among: np.ndarray | None = None) -> ScoredDecoder:
+    """The best of the most trusted, unless the best of those that are trusted less clearly beats it."""
+    chosen = None
+    for trust in sorted({scored.candidate.trust for scored in tried}, reverse=True):
+        alike = [scored for scored in tried if scored.candidate.trust == trust]
+        best = max(alike, key=lambda scored: scored.merit(among))
+        if chosen is None or best.clearly_beats(chosen, among):
+            chosen = best
+    assert chosen
+    return chosen
 
 
 def _with_adaptation(dataset: Timeline, examples: Examples, logits: np.ndarray) -> np.ndarray:
@@ -127,7 +156,7 @@ def nested_cv_scores(dataset: Timeline, tried: list[ScoredDecoder]) -> metrics.C
     adapted: list[int] = []
     for fold in folds:
         others = folds[folds != fold]
-        best = max(tried, key=lambda scored: scored.merit(others))
+        best = best_decoder(tried, others)
         held = best.folds == fold
         temperature = temperature_of(best.logits[~held], best.examples.labels[~held])
         cues.append(best.examples.cues[held])

@@ -36,11 +36,11 @@ class Session:
     """Each `..._lines` method gives every decision to the outputs, and then yields it."""
 
     def __init__(
-        self, interpreter: DecisionPipeline, outputs: Sequence[Output], statistics: Statistics | None = None
+        self, pipeline: DecisionPipeline, outputs: Sequence[Output], statistics: Statistics | None = None
     ) -> None:
-        self._pipeline = interpreter
+        self._pipeline = pipeline
         self._outputs = outputs
-        self._card = interpreter.classifier.card
+        self._card = pipeline.classifier.card
         self.statistics = statistics or Statistics()
         self._acquisition: Acquisition | None = None
         self._delay = 0.0
