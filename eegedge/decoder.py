@@ -21,6 +21,7 @@ from eegedge.data.readers.options import ReadOptions, UnitGuard
 from eegedge.data.trials import Trials, join_trials
 from eegedge.errors import UsageError
 from eegedge.evaluation.metrics import log_softmax
+from eegedge.flags import Function
 from eegedge.keywords import Band, Names, Place
 from eegedge.runtime.backends.onnx import onnx_forward
 from eegedge.runtime.backends.torch import network_of, torch_forward
@@ -36,6 +37,13 @@ BATCH = 256  # windows that go through the network at a time
 
 class WrongInput(UsageError, ValueError):
     """scikit-learn expects a ValueError."""
+
+
+def _without_unknown(init: Function) -> Function:
+    """`**unknown` is only there to name a misspelt option. scikit-learn must not take it for a parameter."""
+    signature = inspect.signature(init)
+    vars(init)["__signature__"] = signature.replace(parameters=list(signature.parameters.values())[:-1])
+    return init
 
 
 class Decoder(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
@@ -65,6 +73,7 @@ class Decoder(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     card_: Card
     """The fitted model's card."""
 
+    @_without_unknown
     def __init__(
         self,
         sfreq: float | None = None,

@@ -49,7 +49,7 @@ def call_of(name, function):
     own = [
         parameter.replace(annotation=parameter.empty)
         for parameter in inspect.signature(function).parameters.values()
-        if parameter.name not in (*options, "self", "unknown")
+        if parameter.name not in (*options, "self")
     ]
     own += [inspect.Parameter("options", inspect.Parameter.VAR_KEYWORD)] * bool(options)
     return f"{name}{inspect.Signature(own)}"

@@ -31,4 +31,5 @@ def loopback_only():
 
 if __name__ == "__main__":
     install_for_tests()
-    hand_over(*loopback_only(), PYTHON, "-m", "pytest", "--numprocesses=2", "--dist=worksteal", *sys.argv[1:])
+    # One more than the cores, as many tests wait for a stream or a browser.
+    hand_over(*loopback_only(), PYTHON, "-m", "pytest", "--numprocesses=3", "--dist=worksteal", *sys.argv[1:])

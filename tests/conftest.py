@@ -1,12 +1,15 @@
+import io
 import json
 import logging
 import os
 import signal
 import subprocess
 import sys
+import tempfile
 from itertools import count
 from pathlib import Path
 
+import cached_compiler
 import numpy as np
 import psutil
 import pytest
@@ -16,7 +19,7 @@ from hypothesis import HealthCheck, settings
 import eegedge
 from eegedge.runtime.backends import placement
 
-os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests run side by side
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests run side by side, in processes that inherit this
 settings.register_profile(
     "quick",
     max_examples=30,
@@ -26,6 +29,13 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+
+def pytest_configure(config):
+    if os.name == "posix" and not hasattr(config, "workerinput"):
+        folder = tempfile.TemporaryDirectory()
+        config.add_cleanup(folder.cleanup)
+        cached_compiler.put_on_path(Path(folder.name))
 
 
 def pytest_runtest_setup(item):
@@ -44,6 +54,27 @@ def own_folder(tmp_path, monkeypatch):
 def no_race(monkeypatch):
     """`auto` takes the engine, so that no test depends on which back end is faster at the moment."""
     monkeypatch.setattr(placement, "ALWAYS_FASTER_SECONDS", np.inf)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def pictures():
+    """Every plot is built, but Matplotlib draws only the first two of each layout. The rest get that PNG."""
+    from matplotlib.figure import Figure
+
+    draw = Figure.savefig
+    drawn = {}
+
+    def draw_or_repeat(figure, target, **options):
+        layout = (*figure.get_size_inches(), *(axes.get_xlabel() for axes in figure.axes))
+        images = drawn.setdefault(layout, [])
+        if len(images) < 2:
+            images.append(io.BytesIO())
+            draw(figure, images[-1], **options)
+        target.write(images[-1].getvalue())
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Figure, "savefig", draw_or_repeat)
+        yield
 
 
 @pytest.fixture

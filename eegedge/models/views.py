@@ -4,6 +4,7 @@ A view is a few fixed layers and a linear head. The card lists the layers, so a 
 that helped on its data.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -104,7 +105,14 @@ class ManyViews(Network):
         assert isinstance(last, nn.Linear)
         nn.init.eye_(last.weight)
         nn.init.zeros_(last.bias)
-        self._stride = stride
+        # The hop also suits a view that keeps columns in time, unless it would be too long.
+        in_time = (
+            view.stride
+            for view in fitted
+            if view.features(torch.zeros(1, shape.channels, shape.window)).shape[2] > 1
+        )
+        for_all = math.lcm(stride, *in_time)
+        self._stride = for_all if for_all <= shape.sfreq / 3 else stride
         self._trains_alone = False
 
     def train_learned_alone(self) -> None:

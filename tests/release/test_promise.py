@@ -1,12 +1,14 @@
 """What a release stored still opens with the same answers, and what it offered is still there."""
 
 import importlib.util
+import io
 import json
+import lzma
 import re
 import subprocess
 import sys
 import tarfile
-from functools import reduce
+from functools import cache, reduce
 from importlib import import_module
 from pathlib import Path
 
@@ -22,10 +24,15 @@ interface = importlib.util.module_from_spec(_spec)
 _spec.loader.exec_module(interface)
 
 
+@cache
+def decompressed(release):
+    return lzma.decompress((HERE / f"{release}.tar.xz").read_bytes())
+
+
 @pytest.fixture(params=sorted(path.stem for path in HERE.glob("*.json")))
 def promised(request, own_folder):
     """Unpacks a release's files here, and gives what it answered."""
-    with tarfile.open(HERE / f"{request.param}.tar.xz") as archive:
+    with tarfile.open(fileobj=io.BytesIO(decompressed(request.param))) as archive:
         archive.extractall(filter="data")
     return json.loads((HERE / f"{request.param}.json").read_text())
 

@@ -78,6 +78,7 @@ def test_the_simulated_person_through_both_presets(studio):
         tab.fill("#hz", "8 13 17")
         tab.press("Enter", 13, "\r")
         opacity = 'return document.querySelector("#lights div").style.opacity'
+        wait_until(lambda: tab.run("return location.hash") == "#try")  # going there clears any message
         tab.click("#test-toggle")
         tab.shows("Start the lights first")
         tab.click("#lights-toggle")

@@ -1,5 +1,6 @@
 """Everything that decides a run, flat enough for a command line, a TOML table or a JSON file."""
 
+import os
 from dataclasses import asdict, dataclass, field, fields, replace
 from itertools import dropwhile
 from typing import Any, ClassVar, get_args
@@ -86,7 +87,7 @@ class Settings:
     seed: int = flag("Fixes the split and the first weights.", "N", 0)
     device: str = flag("Where to train.", "|".join(DEVICES), "auto")
     start_from: str | None = flag(
-        "Fine-tune this run or bundle, or the preset hands.", "RUN", parse=str, spelling="from"
+        "Fine-tune this run or bundle, or the preset hands.", "RUN", parse=os.fspath, spelling="from"
     )
 
     # Fields without a flag here are those of ReadOptions, where they are declared.

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 
 from eegedge.models.base import Shape
-from eegedge.models.streamnet import column_samples
+from eegedge.models.streamnet import MOST_CHANNELS_FILTERED_APART, column_samples
 from eegedge.models.views import LayerPlan, View
 
 BATCH = 128  # windows that go through a view at a time
@@ -77,6 +77,27 @@ def convolution(
 def mix(filters: np.ndarray) -> Layer:
     """filters: `(outputs, channels)`"""
     return convolution(filters[:, :, None])
+
+
+def pooled(kind: str, columns: int, stride: int, sfreq: float) -> list[Layer]:
+    """Over the window. It takes two steps, so that a device keeps only one column a hop."""
+    a_hop = min(columns, column_samples(sfreq) // stride)
+    return [Layer([kind, size]) for size in (a_hop, columns // a_hop) if size > 1]
+
+
+def filtered_mixes(filters: np.ndarray, waves: np.ndarray, stride: int = 1) -> list[Layer]:
+    """Each group's `(groups, mixes, channels)` filters, through its `(groups, 2, taps)` cosine and sine.
+
+    Few channels are filtered before they are mixed, which is less work and memory. Many are mixed first.
+    """
+    groups, mixes, channels = filters.shape
+    taps = waves.shape[2]
+    if channels > MOST_CHANNELS_FILTERED_APART:
+        for_each_mix = waves.repeat(mixes, axis=0).reshape(-1, 1, taps)
+        return [mix(filters.reshape(-1, channels)), convolution(for_each_mix, stride, groups * mixes)]
+    for_each_channel = np.tile(waves.reshape(-1, 1, taps), (channels, 1, 1))
+    mixing = np.einsum("gmc,gh,pq->gmpchq", filters, np.eye(groups), np.eye(2))
+    return [convolution(for_each_channel, stride, channels), mix(mixing.reshape(2 * groups * mixes, -1))]
 
 
 def _copy(target: Any, values: Any) -> None:

@@ -61,7 +61,12 @@ class ScoredViews:
         return self._weighing({name: self.out_of_fold(name) for name in self.fitted})
 
     def _choose(self, weighing: Weighing) -> dict[str, float]:
-        return weighing.choose([name for name, learner in self.learners.items() if learner.uses_the_cue])
+        def without(*kinds: type) -> list[str]:
+            return [name for name in self.fitted if not isinstance(self.learners[name], kinds)]
+
+        free = [name for name in self.fitted if not self.learners[name].uses_the_cue]
+        # The power in time holds the mean power too, so a model needs only one of them.
+        return weighing.choose(free, [without(PowerInTime), without(MeanPower)])
 
     @cached_property
     def helpful(self) -> dict[str, float]:

@@ -31,13 +31,17 @@ def _shortest_range(shares: np.ndarray) -> tuple[int, int]:
     return min(ranges, key=lambda ends: (ends[1] - ends[0], sums[ends[0]] - sums[ends[1] + 1]))
 
 
-def _by_channel(windows: Windows, bands: list[Band], samples: slice, is_waveform: bool) -> np.ndarray:
+def _by_channel(windows: Windows, bands: list[Band], samples: slice, view: str) -> np.ndarray:
     """How well each electrode alone tells the classes apart, there and then."""
     step = len(windows.data) // 1000 + 1
     data = windows.data[::step, :, samples]
     labels = windows.labels[::step]
-    if is_waveform:
+    if view == "waveform":
         return _as_shares(class_shares(data, labels).mean(axis=1))
+    if view == "shapes":
+        centred = data - data.mean(axis=2, keepdims=True)
+        outline = np.quantile(centred, [0, 0.1, 0.9, 1], axis=2).transpose(1, 2, 0)
+        return _as_shares(class_shares(outline, labels).max(axis=1))
     power = np.abs(np.fft.rfft(data - data.mean(axis=2, keepdims=True))) ** 2
     hertz = np.fft.rfftfreq(data.shape[2], 1 / windows.sfreq)
     half_bin = windows.sfreq / data.shape[2] / 2
@@ -84,7 +88,7 @@ def findings_of(scored: ScoredViews, spec: InputSpec) -> dict[str, Any]:
         found["by_time"] = [
             [after_cue + time, share] for time, share in zip(times, shares.tolist(), strict=True)
         ]
-    by_channel = _by_channel(scored.windows, telling, samples, is_waveform=kept[0] == "waveform")
+    by_channel = _by_channel(scored.windows, telling, samples, kept[0])
     best = np.argsort(-by_channel)[:MOST_CHANNELS_NAMED]
     channels = [spec.channels[row] for row in best if by_channel[row] >= CLEAR_CHANNEL * by_channel.max()]
     electrodes = [canonical(electrodes_of([name])[0][0]) for name in channels]

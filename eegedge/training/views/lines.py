@@ -7,7 +7,7 @@ from scipy.ndimage import median_filter, uniform_filter1d
 
 from eegedge.models.views import View
 from eegedge.training.views import base
-from eegedge.training.views.base import Evidence, Layer, Windows, convolution, mix
+from eegedge.training.views.base import Evidence, Layer, Windows, convolution
 
 FUNDAMENTALS = (5.0, 45.0)  # Hz; above the eyes' movements, and below the mains
 SEARCHED = (3.0, 72.0)  # Hz, with the surroundings and the harmonics
@@ -107,16 +107,14 @@ class Lines:
         if not (found := self._filters(rows)):
             return None
         self._found = [float(self._hertz[at]) for at, _ in found]
-        filters = np.vstack([of_line for _, of_line in found])
-        a_line = len(filters) // len(found)
+        filters = np.array([of_line for _, of_line in found])
         phases = 2 * np.pi * np.outer(self._found, np.arange(length - 1)) / windows.sfreq
         waves = np.stack([np.cos(phases), np.sin(phases)], axis=1)
         on_changes = -np.diff(waves, prepend=0, append=0)
         layers = [
-            mix(filters),
-            convolution(on_changes.repeat(a_line, axis=0).reshape(-1, 1, length), groups=len(filters)),
+            *base.filtered_mixes(filters, on_changes),
             Layer(["square"]),
-            convolution(np.ones((len(found), 2 * a_line, 1)), groups=len(found), bias=1.0),
+            convolution(np.ones((len(found), 2 * filters.shape[1], 1)), groups=len(found), bias=1.0),
             Layer(["log", 0.5]),
         ]
         view = base.view_of(self.name, windows, layers)

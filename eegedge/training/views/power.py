@@ -10,12 +10,11 @@ from eegedge.models.streamnet import column_samples
 from eegedge.models.views import View
 from eegedge.runtime.detectors.hands import wavelet
 from eegedge.training.views import base
-from eegedge.training.views.base import Band, Evidence, Layer, Windows, convolution, mix
+from eegedge.training.views.base import Band, Evidence, Layer, Windows, convolution
 from eegedge.training.views.spatial import MOST_COVARIANCES, POWER_FLOOR, filters_a_band, spatial_filters
 
 WAVELET_SECONDS = 0.3  # at most; it makes a band about 5 Hz wide
 COLUMN_SECONDS = 0.064  # samples the power of the widest band often enough
-MOST_CHANNELS_FILTERED_APART = 3
 MEAN_RIDGES = (1, 3, 10, 30)  # spatial filters flatter a smaller one
 STEP_FLOOR = 0.1  # of a band's usual power; deeper troughs of a short step are mostly noise
 SMOOTH_SECONDS = 0.4  # the course of the weights changes no faster than this
@@ -70,16 +69,9 @@ class Bank:
         covariances = np.array([self._covariances[row] for row in known], float).swapaxes(0, 1)
         labels = self.windows.labels[known]
         filters = np.array([spatial_filters(band, labels, self.filters_a_band).T for band in covariances])
-        bands, count, channels = filters.shape
-        if channels <= MOST_CHANNELS_FILTERED_APART:
-            waves = np.tile(self._wavelets.reshape(-1, 1, self.taps), (channels, 1, 1))
-            mixing = np.einsum("bfc,bd,pq->bfpcdq", filters, np.eye(bands), np.eye(2))
-            front = [convolution(waves, self.stride, channels), mix(mixing.reshape(2 * bands * count, -1))]
-        else:
-            waves = self._wavelets.repeat(count, axis=0).reshape(-1, 1, self.taps)
-            front = [mix(filters.reshape(-1, channels)), convolution(waves, self.stride, bands * count)]
-        add_pairs = convolution(np.ones((bands * count, 2, 1)), groups=bands * count, bias=floor)
-        return [*front, Layer(["square"]), add_pairs]
+        count = len(self.bands) * filters.shape[1]
+        add_pairs = convolution(np.ones((count, 2, 1)), groups=count, bias=floor)
+        return [*base.filtered_mixes(filters, self._wavelets, self.stride), Layer(["square"]), add_pairs]
 
     def by_band(self, contributions: np.ndarray) -> dict[Band, float]:
         return dict(
@@ -98,9 +90,7 @@ class MeanPower:
         bank = self._bank
         if not bank.is_usable:
             return None
-        # In two steps, so that a device keeps only one column a hop.
-        a_hop = min(bank.columns, column_samples(bank.windows.sfreq) // bank.stride)
-        means = [Layer(["mean", size]) for size in (a_hop, bank.columns // a_hop) if size > 1]
+        means = base.pooled("mean", bank.columns, bank.stride, bank.windows.sfreq)
         layers = [*bank.power_layers(rows, POWER_FLOOR), *means, Layer(["log", POWER_FLOOR / 2])]
         view = base.view_of(self.name, bank.windows, layers)
         features = base.features_of(view, bank.windows, rows)[:, :, 0]

@@ -60,7 +60,8 @@ class Shapes:
         )
         kernels /= responses.std(axis=(0, 2))[:, None, None] + 1e-12
         both_signs = convolution(np.vstack([kernels, -kernels]), bias=FLOOR)
-        return [*front, both_signs, Layer(["max", responses.shape[2]]), Layer(["log", FLOOR])]
+        largest = base.pooled("max", responses.shape[2], self._step, windows.sfreq)
+        return [*front, both_signs, *largest, Layer(["log", FLOOR])]
 
     def fit(self, rows: np.ndarray) -> View | None:
         if self._points < 8:

@@ -1,7 +1,7 @@
 """Which views to keep, and their weights, from their logits on folds that they have not seen."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.optimize import minimize
@@ -10,7 +10,7 @@ from eegedge.evaluation.metrics import log_softmax
 
 SMOOTHING = 0.01  # even a flawless view is taken to err once in a hundred trials
 LEAST_GAIN = 2.0  # nats over all trials, for a view to join; noise gains that about once in 40
-LEAST_SHARE = 0.01  # of what the views tell about the class; less is not worth a view's cost live
+LEAST_SHARE = 0.03  # of what the views tell about the class; less is not worth a view's cost live
 CUE_GAIN = 4.0  # nats over all trials, and
 CUE_SHARE = 0.25  # this share, for a model to depend on the cue
 MOST_VIEWS = 4
@@ -25,6 +25,7 @@ class Weighing:
     labels: np.ndarray
     weights: np.ndarray
     """Of the trials; they add up to 1."""
+    _solved: dict[tuple[str, ...], tuple[dict[str, float], float]] = field(default_factory=dict)
 
     def take(self, rows: np.ndarray) -> "Weighing":
         weights = self.weights[rows] / self.weights[rows].sum()
@@ -38,8 +39,11 @@ class Weighing:
 
     def gains_of(self, names: Collection[str]) -> tuple[dict[str, float], float]:
         """The best gain of each of these views, none negative; and what they then tell, in nats a trial."""
-        if not names:
-            return {}, 0.0
+        if (key := tuple(names)) not in self._solved:
+            self._solved[key] = self._solve(key) if key else ({}, 0.0)
+        return self._solved[key]
+
+    def _solve(self, names: tuple[str, ...]) -> tuple[dict[str, float], float]:
         logits = np.array(
             [self.logits[name] - self.logits[name].mean(axis=1, keepdims=True) for name in names]
         )
@@ -70,15 +74,18 @@ class Weighing:
             told += gain
         return kept
 
-    def choose(self, with_the_cue: Collection[str]) -> dict[str, float]:
-        """The views that help, with their gains. Those that use the cue count only if it clearly pays."""
-        free, told_freely = self.gains_of(
-            self._helpful([name for name in self.logits if name not in with_the_cue])
-        )
-        every, told = self.gains_of(self._helpful(self.logits))
-        gain = told - told_freely
-        pays = gain * self.effective_trials >= CUE_GAIN and gain >= CUE_SHARE * told
-        return {name: gain for name, gain in (every if pays else free).items() if gain > 0}
+    def choose(self, free: Collection[str], with_the_cue: Sequence[Collection[str]]) -> dict[str, float]:
+        """The views that help, with their gains.
+
+        free: those that need no cue. with_the_cue: other sets to choose from, if one clearly pays.
+        """
+        gains, told_freely = self.gains_of(self._helpful(free))
+        rivals = [self.gains_of(self._helpful(among)) for among in with_the_cue]
+        rival_gains, told = max(rivals, key=lambda rival: rival[1], default=({}, 0.0))
+        lead = told - told_freely
+        if lead * self.effective_trials >= CUE_GAIN and lead >= CUE_SHARE * told:
+            gains = rival_gains
+        return {name: gain for name, gain in gains.items() if gain > 0}
 
     def balanced_accuracy(self, name: str) -> float:
         return float(self.weights @ (self.logits[name].argmax(axis=1) == self.labels))
