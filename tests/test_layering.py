@@ -69,6 +69,12 @@ def test_an_old_path_leads_to_the_same_objects():
     assert (old_metrics, Interpreter) == (metrics, DecisionPipeline)
 
 
+def test_nothing_of_earlier_releases_is_loaded_until_an_old_name_is_used():
+    program = "import sys, eegedge; eegedge.train, eegedge.export_bundle, eegedge.stream, eegedge.import_model\n"
+    program += "import eegedge.studio, eegedge.studies.sweep, eegedge.cli.train; print(*sys.modules)"
+    assert "eegedge.earlier" not in subprocess.check_output([sys.executable, "-c", program], text=True)
+
+
 def test_streaming_imports_nothing_heavy(bundle):
     program = "import atexit, sys; atexit.register(lambda: print(*sys.modules))\n"
     program += "from eegedge.cli.main import main; main()"

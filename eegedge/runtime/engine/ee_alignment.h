@@ -1,4 +1,4 @@
-/* Part of ee_signal.c: whitens the channels by their covariance so far. signal/alignment.py explains the steps.
+/* Part of ee_signal.c: whitens the channels by their covariance so far. signal/chain/alignment.py explains the steps.
  * The state is three square matrices: the covariance, the whitening, and the sums of the present block. */
 #define MEMORY_BLOCKS 240
 #define TRUSTING_BLOCKS 8

@@ -1,4 +1,4 @@
-/* Part of ee_signal.c: fills in one failed electrode from the others. signal/filling.py explains the steps.
+/* Part of ee_signal.c: fills in one failed electrode from the others. signal/chain/filling.py explains the steps.
  * The state is two rows: each channel's running power against its limit, and for how long it stays failed. */
 #define HOLD 4
 #define STANDING_OUT 4
