@@ -19,19 +19,19 @@ if TYPE_CHECKING:
     from eegedge.decoder import Decoder as Decoder
     from eegedge.errors import EegEdgeError as EegEdgeError
     from eegedge.errors import UsageError as UsageError
-    from eegedge.evaluation.offline import evaluate as evaluate
-    from eegedge.evaluation.online import evaluate_online as evaluate_online
     from eegedge.export.bundle import Bundle as Bundle
     from eegedge.export.bundle import export_bundle as export_bundle
     from eegedge.importing.checkpoint import import_checkpoint as import_checkpoint
     from eegedge.importing.modules import import_model as import_model
-    from eegedge.live.checkup import check as check
     from eegedge.live.decisions import DecisionStream as DecisionStream
     from eegedge.live.outputs.base import Output as Output
-    from eegedge.live.prediction import predict as predict
     from eegedge.live.sources.base import LiveSource as LiveSource
     from eegedge.live.sources.base import Packet as Packet
     from eegedge.presets import preset as preset
+    from eegedge.presets.by_name import check as check
+    from eegedge.presets.by_name import evaluate as evaluate
+    from eegedge.presets.by_name import evaluate_online as evaluate_online
+    from eegedge.presets.by_name import predict as predict
     from eegedge.presets.streaming import stream as stream
     from eegedge.reports import report as report
     from eegedge.runtime.classifier import StreamClassifier as StreamClassifier
@@ -60,15 +60,15 @@ _HOMES = {
     "preset": "presets",
     "import_model": "importing.modules",
     "import_checkpoint": "importing.checkpoint",
-    "evaluate": "evaluation.offline",
-    "evaluate_online": "evaluation.online",
-    "predict": "live.prediction",
+    "evaluate": "presets.by_name",
+    "evaluate_online": "presets.by_name",
+    "predict": "presets.by_name",
     "report": "reports",
     "export_bundle": "export.bundle",
     "Bundle": "export.bundle",
     "stream": "presets.streaming",
     "DecisionStream": "live.decisions",
-    "check": "live.checkup",
+    "check": "presets.by_name",
     "StreamClassifier": "runtime.classifier",
     "Decision": "runtime.decisions.decision",
     "Card": "runtime.model.card",

@@ -13,7 +13,8 @@ from sklearn.utils import column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted
 
-from eegedge.data.channels import electrodes_of, numbered_channels
+from eegedge.data.channels import electrodes_of, montage_for, numbered_channels
+from eegedge.data.conform import conform_trials
 from eegedge.data.datasets import load_trials
 from eegedge.data.readers import open_source
 from eegedge.data.readers.groups import tags_in
@@ -23,12 +24,11 @@ from eegedge.errors import UsageError
 from eegedge.evaluation.metrics import log_softmax
 from eegedge.flags import Function
 from eegedge.keywords import Band, Names, Place
-from eegedge.runtime.backends.onnx import onnx_forward
-from eegedge.runtime.backends.torch import network_of, torch_forward
 from eegedge.runtime.model import model_files, runs
 from eegedge.runtime.model.card import Card
 from eegedge.runtime.model.onnx_file import OnnxFile
 from eegedge.text import label_text, names_in
+from eegedge.training.runs.going_live import forward_of
 from eegedge.training.runs.run import train_in_memory
 from eegedge.training.runs.run_folder import Finished, StoredModel, write_finished
 
@@ -65,7 +65,7 @@ class Decoder(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     >>> decoder.predict_proba(trials.data).shape
     (40, 2)
     >>> eegedge.Decoder.load(decoder.save("decoded")).classes_.tolist()
-    ['0', '1']
+    [0, 1]
     """
 
     classes_: np.ndarray
@@ -228,7 +228,7 @@ class Decoder(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     def predict_proba(self, X: Any, groups: Any = None) -> np.ndarray:
         """An aligned model takes the trials in their order, and starts afresh with each of the `groups`."""
         check_is_fitted(self)
-        card, graph, weights = self._finished.model
+        card = self.card_
         layout = self._layout
         trials = _trials_of(X, groups, layout.sfreq, layout.channels, self.unit)
         trials = replace(
@@ -239,7 +239,7 @@ class Decoder(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         )
         spec = replace(card.input_spec(), events={}, trained_on=())
         windows = load_trials([trials], spec, ReadOptions(unit="uV"))[0].data
-        forward = onnx_forward(graph, card) if graph else torch_forward(network_of(card, weights or {})[0])
+        forward = forward_of(self._finished.model)
         logits = np.concatenate([forward(windows[at : at + BATCH]) for at in range(0, len(windows), BATCH)])
         return np.exp(log_softmax(logits.astype(float)))
 
@@ -252,12 +252,19 @@ class Decoder(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         """Write an ordinary run: `out`, or a new one under ./runs/."""
         check_is_fitted(self)
         folder = runs.new_run_folder(None if out is None else Path(out), self.card_.network)
-        runs.write_versioned(folder / runs.SETTINGS, {"settings": self._settings, "data": None, "test": None})
+        as_fitted = {
+            "unit": self.unit,
+            "labels": self.classes_.tolist(),
+            "starts_at": self._layout.cue_offset,
+        }
+        stored = {"settings": self._settings, "data": None, "test": None, "decoder": as_fitted}
+        runs.write_versioned(folder / runs.SETTINGS, stored)
         return write_finished(folder, self._finished)
 
     @classmethod
     def load(cls, model: str | PathLike[str]) -> "Decoder":
-        """Any run or bundle, as a fitted decoder. Its labels are the names of its classes."""
+        """Any run or bundle, as a fitted decoder. One that was saved by `save` has its unit and its
+        labels again. The labels of any other are the names of its classes."""
         file = model_files.model_file(Path(model), "auto")
         if file.suffix == ".npz":
             card, weights = model_files.read_weights(file)
@@ -266,13 +273,17 @@ class Decoder(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             stored = StoredModel((onnx := OnnxFile(file)).card, onnx.content, None)
         card = stored.card
         electrodes = electrodes_of(stored.card.channels)[0]
+        settings = file.with_name(runs.SETTINGS)
+        as_fitted = runs.read_versioned(settings).get("decoder", {}) if settings.is_file() else {}
         decoder = cls(sfreq=card.sfreq, channels=electrodes)
+        decoder.unit = as_fitted.get("unit")
         decoder._finished = Finished(stored)
         decoder._settings = {}
         decoder._layout = Trials.of(
             np.empty((0, len(electrodes), 0)), np.empty(0), card.sfreq, electrodes, ()
         )
-        decoder.classes_ = np.array(card.classes)
+        decoder._layout = replace(decoder._layout, cue_offset=as_fitted.get("starts_at"))
+        decoder.classes_ = np.array(as_fitted.get("labels", card.classes))
         decoder.card_ = card
         return decoder
 
@@ -293,7 +304,14 @@ def _trials_of(
     """`sfreq` and `channels` describe an array; Epochs have their own."""
     if _are_epochs(X):
         parts: list[Any] = [open_source(epochs) for epochs in (X if isinstance(X, list) else [X])]
-        trials = join_trials(parts)
+        first = parts[0]
+        alike = [
+            conform_trials(part, montage_for(first.channels, part.channels, None), first.sfreq)
+            for part in parts
+        ]
+        if len({(part.data.shape[2], part.cue_offset) for part in alike}) > 1:
+            raise WrongInput("the Epochs differ in their tmin or tmax; crop them alike")
+        trials = join_trials(alike)
     else:
         data = np.asarray(X)
         if data.ndim != 3 or not data.size or data.dtype.kind not in "fiu":

@@ -70,7 +70,9 @@ def test_an_old_path_leads_to_the_same_objects():
 
 
 def test_nothing_of_earlier_releases_is_loaded_until_an_old_name_is_used():
-    program = "import sys, eegedge; eegedge.train, eegedge.export_bundle, eegedge.stream, eegedge.import_model\n"
+    program = (
+        "import sys, eegedge; eegedge.train, eegedge.export_bundle, eegedge.stream, eegedge.import_model\n"
+    )
     program += "import eegedge.studio, eegedge.studies.sweep, eegedge.cli.train; print(*sys.modules)"
     assert "eegedge.earlier" not in subprocess.check_output([sys.executable, "-c", program], text=True)
 

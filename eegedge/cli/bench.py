@@ -8,6 +8,7 @@ from eegedge.cli.printing import note, print_json, print_table, say, size
 from eegedge.errors import EegEdgeError
 from eegedge.evaluation.bench import PLAIN_EXPORT
 from eegedge.flags import Options
+from eegedge.presets.by_name import model_for
 from eegedge.runtime.decisions.options import DecisionOptions
 
 
@@ -39,7 +40,8 @@ def command(
     image = shared.plot_path(plot, as_json, "bench.png")
     model = model or default_model()
     note(f"Timing {model}, on one thread.")
-    report = bench(model, deciding.hop, seconds, paced_seconds)
+    with model_for(model) as path:
+        report = bench(path, deciding.hop, seconds, paced_seconds)
     if as_json:
         print_json(report)
     else:

@@ -31,8 +31,10 @@ def command(
     """
     from eegedge.live.checkup import card_to_check, check_source
     from eegedge.live.streaming import is_live_source
+    from eegedge.presets.by_name import model_for
 
-    card = card_to_check(model, deciding.notch)
+    with model_for(model, source, live) as path:
+        card = card_to_check(path, deciding.notch)
     if is_live_source(source):
         note(f"Listening for {duration:g} s. Sit still, and relax your face.")
     report = check_source(source, card, live, live.reading.channels, duration)

@@ -17,8 +17,9 @@ from eegedge.cli.printing import (
 from eegedge.cli.train_report import switch_lines
 from eegedge.data.readers.options import ReadOptions
 from eegedge.errors import EegEdgeError
-from eegedge.evaluation.offline import TRIAL_OPTIONS, CueOptions, evaluate
+from eegedge.evaluation.offline import TRIAL_OPTIONS, CueOptions
 from eegedge.flags import Options, build, options_of
+from eegedge.presets.by_name import evaluate, evaluate_online
 from eegedge.runtime.decisions.options import DecisionOptions
 from eegedge.text import counted, listing
 
@@ -27,7 +28,7 @@ COMMON = ("--online", "--json", "--adapt", "--events", "--channels", "--sfreq")
 
 
 def command(
-    model: Annotated[Path, Argument(help="A run, a bundle or a file from one.")],
+    model: Annotated[Path, Argument(help="A run, a bundle, a file from one, or a preset's name.")],
     data: Annotated[list[Path], Argument(help="Files or folders; a split folder means its test files.")],
     online: Annotated[
         bool, Option("--online", help="Replay with a sliding window, as it will be live.")
@@ -58,7 +59,6 @@ def command(
             warn_if_at_chance(report)
         _require_accuracy(report["accuracy"] if report["withheld"] < report["trials"] else None, min_accuracy)
         return
-    from eegedge.evaluation.online import evaluate_online
     from eegedge.evaluation.plots import plot_online
 
     image = shared.plot_path(plot, as_json, "online.png")

@@ -16,7 +16,9 @@ COMMON = ("--format", "--out", "--int8", "--name", "--sensitivity", "--force", "
 
 
 def command(
-    run: Annotated[Path | None, Argument(help="A run folder. [default: the latest under ./runs]")] = None,
+    run: Annotated[
+        Path | None, Argument(help="A run, or a preset. [default: the latest under ./runs]")
+    ] = None,
     format: Annotated[
         str, Option(metavar="NAME", help="onnx, torchscript, c, step, web, arduino or all.")
     ] = "onnx",
@@ -44,19 +46,21 @@ def command(
     """
     require("torch")
     from eegedge.export.bundle import export_bundle
+    from eegedge.presets.by_name import model_for
     from eegedge.runtime.model.card import OPTIMISTIC
 
-    bundle = export_bundle(
-        run,
-        format,
-        out,
-        int8=int8,
-        max_loss=max_loss,
-        force=force,
-        hop=hop,
-        sensitivity=rules.sensitivity,
-        name=name,
-    )
+    with model_for(run) as folder:
+        bundle = export_bundle(
+            folder,
+            format,
+            out,
+            int8=int8,
+            max_loss=max_loss,
+            force=force,
+            hop=hop,
+            sensitivity=rules.sensitivity,
+            name=name,
+        )
     if bundle.card.optimistic:
         note(f"The test accuracy in this model's card is {OPTIMISTIC}.")
     if as_json:

@@ -25,13 +25,15 @@ def command(
     """
     from eegedge.data.inspection import plot_recording, summarise, summarise_folder
     from eegedge.data.readers import read_recording
+    from eegedge.presets.by_name import model_for
     from eegedge.runtime.model.model_files import is_model, read_card
 
-    if is_model(file):
-        card = read_card(file)
-        runs = _where_it_runs(file)
-        print_json(json.loads(card.to_json()) | {"runs": runs}) if as_json else _print_card(card, runs)
-        return
+    with model_for(file) as model:
+        if is_model(model):
+            card = read_card(model)
+            runs = _where_it_runs(model)
+            print_json(json.loads(card.to_json()) | {"runs": runs}) if as_json else _print_card(card, runs)
+            return
     if file.is_dir():
         found = summarise_folder(file, **reading)
         print_json({"files": found}) if as_json else _print_folder(found)

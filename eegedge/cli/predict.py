@@ -9,7 +9,7 @@ from eegedge.cli.printing import note, print_table
 from eegedge.data.readers.options import ReadOptions
 from eegedge.errors import EegEdgeError
 from eegedge.flags import Options
-from eegedge.live.prediction import predict
+from eegedge.presets.by_name import predict
 from eegedge.runtime.decisions.options import DecisionOptions
 from eegedge.storage import write_atomic
 from eegedge.text import as_csv, counted
@@ -17,8 +17,23 @@ from eegedge.text import as_csv, counted
 COMMON = ("--out", "--json", "--cues", "--adapt", "--channels", "--sfreq")
 
 
+def _cells(row: dict[str, Any], more: list[str]) -> list[Any]:
+    shares = [
+        round(share, 6) if row["label"] is not None else None for share in row["probabilities"].values()
+    ]
+    cells = [
+        row["source"],
+        row["trial"],
+        row["label"],
+        *shares,
+        row["quality"],
+        *(row[name] for name in more),
+    ]
+    return ["" if cell is None else cell for cell in cells]
+
+
 def command(
-    model: Annotated[Path, Argument(help="A run, a bundle or a file from one.")],
+    model: Annotated[Path, Argument(help="A run, a bundle, a file from one, or a preset's name.")],
     data: Annotated[list[Path], Argument(help="Files or folders; a split folder means its test files.")],
     out: Annotated[Path | None, Option(metavar="FILE.csv", help="Write the labels as CSV.")] = None,
     as_json: Annotated[bool, Option("--json", help="One object a trial, a line each.")] = False,
@@ -39,16 +54,9 @@ def command(
         raise EegEdgeError(f"{out} exists; choose another --out, or replace it with --force")
     rows = predict(model, data, cues=cues, adapt=deciding.adapt, **reading)
     header = ["source", "trial", "label", *rows[0]["probabilities"], "quality"]
-    table = [
-        [
-            r["source"],
-            r["trial"],
-            r["label"],
-            *(round(p, 6) for p in r["probabilities"].values()),
-            r["quality"],
-        ]
-        for r in rows
-    ]
+    more = ["time", "event", "reason"] if any(row["event"] is not None for row in rows) else []
+    table = [_cells(row, more) for row in rows]
+    header += more
     if out:
         write_atomic(out, as_csv([header, *table]))
     if as_json:
@@ -57,6 +65,9 @@ def command(
         print_table(
             [header, *([f"{cell:.2f}" if isinstance(cell, float) else cell for cell in row] for row in table)]
         )
-    note(f"Labels: {counted(Counter(row['label'] for row in rows))}." + f" Saved in {out}." * bool(out))
-    if doubtful := Counter(row["quality"] for row in rows if row["quality"] != "ok"):
+    answered = [row for row in rows if row["label"] is not None]
+    if unanswered := Counter(row["reason"] for row in rows if row["label"] is None):
+        note(f"No answer: {counted(unanswered)}.")
+    note(f"Labels: {counted(Counter(row['label'] for row in answered))}." + f" Saved in {out}." * bool(out))
+    if doubtful := Counter(row["quality"] for row in answered if row["quality"] != "ok"):
         note(f"Live, these would be withheld for their quality: {counted(doubtful)}.")

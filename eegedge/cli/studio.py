@@ -8,6 +8,7 @@ from typer import Option
 
 from eegedge.cli import options as shared
 from eegedge.cli.printing import note
+from eegedge.data.channels import match_channels
 from eegedge.flags import Options
 from eegedge.live.sources.base import LiveOptions
 
@@ -26,7 +27,7 @@ def command(
     ] = 1.0,
     model: Annotated[Path | None, Option("--model", metavar="RUN", help="Open this switch.")] = None,
     *,
-    live: Annotated[LiveOptions, Options(LiveOptions, only=["sfreq", "serial_port"])],
+    live: Annotated[LiveOptions, Options(LiveOptions, only=["sfreq", "serial_port", "channels"])],
 ) -> None:
     """From a headset to a working switch, in one page.
 
@@ -40,7 +41,13 @@ def command(
         if model:
             bench.open_switch(model)
         if source:
-            bench.connect(SourceChoice(source, live.reading.sfreq, live.serial_port))
+            picks = live.reading.channels or ()
+            pins = ",".join(pick for pick in picks if "=" in pick)
+            bench.connect(SourceChoice(source, live.reading.sfreq, live.serial_port, pins=pins or None))
+            if picks:
+                names = [pick.rpartition("=")[2].strip() for pick in picks]
+                available = bench.reader.source.channels
+                bench.pick([available[row] for row, _ in match_channels(names, available, True).sources])
         print(f"The studio is at {url}", flush=True)
         note("Keep this window open. Ctrl-C ends it, and keeps what was recorded.")
         if browser:

@@ -6,6 +6,7 @@ from typing import Any
 from eegedge.cli.printing import FEWEST_TELLING_TRIALS, print_scores, print_table, say, warn_if_at_chance
 from eegedge.evaluation.wording import (
     EASIER,
+    NO_REST,
     PARTS,
     artefact_sentences,
     found_sentences,
@@ -25,6 +26,8 @@ def report(path: Path, metrics: dict[str, Any]) -> None:
         say(sentence)
     if metrics.get("uses_the_cue"):
         say(sliding_sentence(True, metrics["shifted"]))
+    elif metrics.get("knows_rest") is False:
+        say(f"{NO_REST} For a switch, record rest too, and train with --auto --rest rest.")
     if metrics["notes"]:
         say(metrics["notes"])
     for sentence in artefact_sentences(metrics):

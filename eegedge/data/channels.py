@@ -136,11 +136,38 @@ def _resolve(name: str, available: Sequence[str], by_position: bool) -> tuple[in
     return None
 
 
+def names_pins(picks: Sequence[str], available: Sequence[str]) -> bool:
+    """Whether they are like `1=C3`, which says what is wired to a pin."""
+    return any("=" in pick and pick not in available for pick in picks)
+
+
+def _named_pins(picks: Sequence[str], available: Sequence[str]) -> Montage:
+    pins = []
+    names = []
+    for pick in picks:
+        pin, equals, name = (part.strip() for part in pick.partition("="))
+        if not pin or (equals and not name) or "=" in name:
+            raise UsageError(f"--channels names a pin like 1=C3, not like {pick!r}")
+        pins.append(pin)
+        names.append(name)
+    if unknown := [pin for pin in pins if _resolve(pin, available, True) is None]:
+        raise EegEdgeError(
+            f"there is no pin {listing(unknown)}; the source has {len(available)}: {listing(available, 16)}"
+        )
+    picked = match_channels(pins, available, by_position=True)
+    named = tuple(name or as_it_was for name, as_it_was in zip(names, picked.names, strict=True))
+    if len(set(map(canonical, named))) < len(named):
+        raise UsageError("--channels gives two pins one name; name each differently")
+    return Montage(named, picked.sources)
+
+
 def match_channels(wanted: Sequence[str], available: Sequence[str], by_position: bool = False) -> Montage:
     """Find `wanted` among `available`. With `by_position`, a number from 1 picks a column.
 
     Where one side has no electrode names and the counts agree, the order is taken as it is.
     """
+    if by_position and names_pins(wanted, available):
+        return _named_pins(wanted, available)
     if tuple(wanted) == tuple(available):
         return Montage(tuple(wanted), tuple((index, None) for index in range(len(wanted))))
     found = [_resolve(name, available, by_position) for name in wanted]
@@ -173,10 +200,23 @@ def match_channels(wanted: Sequence[str], available: Sequence[str], by_position:
     )
 
 
+def _through_pins(expected: Sequence[str], pins: Montage) -> Montage:
+    sources = []
+    for plus, minus in match_channels(expected, pins.names).sources:
+        if minus is not None and (pins.sources[plus][1] is not None or pins.sources[minus][1] is not None):
+            raise UsageError("the model takes differences of electrodes, so name single pins with --channels")
+        sources.append(
+            pins.sources[plus] if minus is None else (pins.sources[plus][0], pins.sources[minus][0])
+        )
+    return Montage(tuple(expected), tuple(sources))
+
+
 def montage_for(expected: Sequence[str], available: Sequence[str], picks: Sequence[str] | None) -> Montage:
     """Feed a model's `expected` channels: by name, or from the user's `picks` in order."""
     if not picks:
         return Montage(tuple(expected), match_channels(expected, available).sources)
+    if names_pins(picks, available):
+        return _through_pins(expected, _named_pins(picks, available))
     electrodes = electrodes_of(expected)[0]
     if electrodes != list(expected) and all(_resolve(name, available, False) for name in expected):
         picked = match_channels(picks, available, by_position=True)

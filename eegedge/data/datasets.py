@@ -23,7 +23,9 @@ from eegedge.data.readers.options import ReadOptions
 from eegedge.data.recording import Recording, SignalStream
 from eegedge.data.trials import Trials, join_trials, tell_mapping
 from eegedge.errors import EegEdgeError, Spoiled, Unusable, UsageError
-from eegedge.signal.chain.preprocessing import preprocess_trials
+from eegedge.signal.bands import ALWAYS_IN_BAND, has_band
+from eegedge.signal.chain.filtering import Filter
+from eegedge.signal.chain.preprocessing import Preprocessing, preprocess_trials
 
 log = logging.getLogger("eegedge")
 
@@ -108,6 +110,7 @@ def fitted_to(
     try:
         conformed = _conform(opened, spec, picks)
         if isinstance(conformed, Trials):
+            conformed = _long_enough(conformed, spec)
             _check_length(conformed, spec, opened.sfreq)
     except UsageError:
         raise
@@ -121,6 +124,27 @@ def fitted_to(
 def window_start(length: int, spec: InputSpec, cue_offset: float | None = None) -> int:
     """Trials as long as the window are already cut. Longer ones begin at the cue or `cue_offset`."""
     return 0 if length == spec.window else spec.offset - round((cue_offset or 0) * spec.sfreq)
+
+
+def _long_enough(trials: Trials, spec: InputSpec) -> Trials:
+    """For a model that can use a part of its window, short trials are filled up with their mirror image."""
+    length = trials.data.shape[2]
+    start = max(0, window_start(length, spec, trials.cue_offset))
+    after = length - start
+    if not spec.takes_short_trials or length == spec.window or not spec.window / 3 <= after:
+        return trials
+    before = max(0, -window_start(length, spec, trials.cue_offset))
+    if not before and after >= spec.window:
+        return trials
+    log.warning(
+        "These trials hold %.1f s of the %.1f s that the model looks at. Their mirror image fills the rest.",
+        min(after, spec.window - before) / spec.sfreq,
+        spec.window / spec.sfreq,
+    )
+    padded = np.pad(
+        trials.data[:, :, start:], [(0, 0), (0, 0), (before, max(0, spec.window - before - after))], "reflect"
+    )
+    return replace(trials, data=padded, cue_offset=spec.offset / spec.sfreq)
 
 
 def _check_length(trials: Trials, spec: InputSpec, source_rate: float) -> None:
@@ -154,6 +178,18 @@ def labelled_for(trials: Trials, spec: InputSpec, pick: bool = False) -> Trials:
     return trials.with_classes(spec.classes) if spec.classes else trials
 
 
+def steps_for(trials: Trials, spec: InputSpec) -> Preprocessing:
+    """An imported model does not filter trials that are in its band already."""
+    steps = spec.preprocessing
+    is_for_any_trial = spec.is_imported and not spec.notch and len(trials)
+    if not (
+        is_for_any_trial and spec.band and has_band(trials.data, spec.sfreq, trials.history.band, spec.band)
+    ):
+        return steps
+    log.info("These trials are in the model's band already, so they are not filtered again.")
+    return steps.plus(Filter(steps.filter.sections, ALWAYS_IN_BAND))
+
+
 def trials_of(
     opened: Recording | Trials,
     spec: InputSpec,
@@ -183,7 +219,7 @@ def trials_of(
     if opened.filled:
         log.warning("%s: filled %d missing values with their trial's channel mean.", name, opened.filled)
     trials = labelled_for(opened, spec, pick)
-    trials = replace(trials, data=preprocess_trials(trials.data, spec.preprocessing, trials.new_day))
+    trials = replace(trials, data=preprocess_trials(trials.data, steps_for(opened, spec), trials.new_day))
     start = window_start(trials.data.shape[2], spec, trials.cue_offset)
     before = min(margin, start)
     return trials.cropped(start - before, before + spec.window + margin), before

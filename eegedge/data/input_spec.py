@@ -31,6 +31,10 @@ class InputSpec:
     band: tuple[float, ...] | None = None
     notch: float | None = None
     """Both say in Hz what the filter does."""
+    is_imported: bool = False
+    """Its band is the one that its training data had, so trials that have it too need no filter."""
+    takes_short_trials: bool = False
+    """It adds up evidence over time, so a part of its window is of use."""
 
     def with_preprocessing(self, steps: Preprocessing) -> "InputSpec":
         return replace(self, sections=steps.filter.sections, steps=steps)

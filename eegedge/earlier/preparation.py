@@ -62,6 +62,7 @@ class Prepared:
     profile: Profile | None = None
     rules: CommandRules | None = USUAL_RULES
     has_fixed_chain = True
+    sources = test_sources = ()  # so nothing is rehearsed, and it ends as it would have
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "spec", replace(self.spec, band=self.band, notch=self.notch))

@@ -20,6 +20,7 @@ from eegedge.training.search.result import finish_search
 class SearchData:
     material: Timeline
     test: list[Any]
+    sources = test_sources = ()
 
     @property
     def timeline(self) -> Timeline:

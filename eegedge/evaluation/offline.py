@@ -1,5 +1,6 @@
 """A model's accuracy on labelled trials, through the same classifier that runs live."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -14,6 +15,7 @@ from eegedge.data.input_spec import InputSpec
 from eegedge.data.readers.options import ReadOptions
 from eegedge.errors import EegEdgeError
 from eegedge.evaluation import metrics
+from eegedge.evaluation.sidedness import warn_if_one_sided
 from eegedge.flags import Options, build, checks_keywords
 from eegedge.keywords import EvaluateKeywords
 from eegedge.runtime.classifier import PreparedClassifier
@@ -97,6 +99,10 @@ def evaluate(model: str | PathLike[str], data: Any, **options: Unpack[EvaluateKe
     predictions = probabilities.argmax(axis=1)
     right = predictions == trials.labels
     labelled = np.array([d.label is not None for d in decisions])
+    answers, truths = (
+        Counter(card.classes[label] for label in labels) for labels in (predictions, trials.labels)
+    )
+    warn_if_one_sided(card, answers, truths=truths)
     return metrics.score(trials, predictions, probabilities) | {
         "classes": list(card.classes),
         "withheld": sum(decision.label is None for decision in decisions),

@@ -73,6 +73,7 @@ def _replay_trials(
     """The window slides for the accuracy over time. As in `stream`, only the trained one can fire."""
     length = trials.data.shape[2]
     replays = []
+    classifier.expect(trials)
     pipeline = DecisionPipeline(classifier, rules)
     start = window_start(length, spec, trials.cue_offset)
     adapter = classifier.adapter

@@ -90,6 +90,21 @@ def sliding_sentence(uses_the_cue: bool, shifted: dict[str, float] | None) -> st
     )
 
 
+def rehearsal_sentence(rehearsal: dict[str, Any]) -> str:
+    which = "held-out" if rehearsal["is_held_out"] else "training"
+    return (
+        f"Live it may do worse: sent through the stream's filter, {rehearsal['trials']} {which} trials were "
+        f"{rehearsal['live_accuracy']:.0%} right, against {rehearsal['scored_accuracy']:.0%} as they were "
+        "scored. Train on the raw recording, or give the --band that it had."
+    )
+
+
+NO_REST = (
+    "This model knows no rest, so between cues it still answers with one of its classes, "
+    "and may give commands."
+)
+
+
 def describe_rules(rules: Any) -> str:
     if rules.threshold == 1:
         return "none between cues, unless you give a --threshold such as 0.8"
@@ -129,6 +144,18 @@ def card_rows(card: Card) -> list[tuple[str, str]]:
         ("Events", listing(f"{event}={name}" for event, name in card.events.items())),
         ("Filter", listing(_filters(card))),
         ("Reference", "the average of its channels" if card.average_reference else "the source's own"),
+        *(
+            [
+                (
+                    "Baseline",
+                    "each channel loses its mean over samples {} to {}, inside the graph".format(
+                        *card.baseline_correction
+                    ),
+                )
+            ]
+            if card.baseline_correction
+            else []
+        ),
         ("Alignment", "by the covariance so far" if card.alignment else "none"),
         ("A failed electrode", "is filled in from the others" if card.filling else "stops it"),
         ("Scaling", "whatever its graph does" if card.kind.is_graph else scaling),

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from eegedge.data.datasets import evaluation_sources, open_for, split_sources, usable
+from eegedge.data.datasets import Source, evaluation_sources, open_for, split_sources, usable
 from eegedge.data.readers.folders import quietly
 from eegedge.data.recording import SignalStream
 from eegedge.data.trials import Trials
@@ -26,6 +26,7 @@ from eegedge.training.inputs.fitting import ChainPlan
 from eegedge.training.inputs.loading import read_for_training
 from eegedge.training.inputs.screening import Screening, screened
 from eegedge.training.options.settings import Settings
+from eegedge.training.runs.going_live import agreeing_card
 from eegedge.training.search.dataset.timeline import Timeline
 from eegedge.training.search.dataset.windows import Examples, ModelInput, cued_windows
 from eegedge.training.search.learners.candidates import Candidate
@@ -110,12 +111,13 @@ def fit_to_data(card: Card, forward: Forward, statement: ImportOptions) -> Calib
         card = card.with_preprocessing(card.preprocessing.plus(AverageReference()))
     spec = replace(card.input_spec(), events=card.events or {name: name for name in card.classes})
 
-    def load(settings: Settings, screening: Screening) -> Timeline:
-        return read_for_training(sources, spec, settings, screening).timeline
+    def load(settings: Settings, screening: Screening) -> tuple[Timeline, Source]:
+        data = read_for_training(sources, spec, settings, screening)
+        return data.timeline, data.sources[0]
 
     try:
         # As for fine-tuning, the network's channels are fixed.
-        dataset = screened(load, replace(settings, start_from=card.network, auto=False))
+        dataset, first_source = screened(load, replace(settings, start_from=card.network, auto=False))
     except EegEdgeError as error:
         if card.events and isinstance(error, Unusable):
             raise
@@ -150,6 +152,7 @@ def fit_to_data(card: Card, forward: Forward, statement: ImportOptions) -> Calib
     windows = dataset.windows(model_input.preprocessing, some.ends, model_input.window)
     limits = calibration.quality_limits(dataset, windows, some.ends, some.labels)
     card = replace(card, quality=limits, profile=dataset.profile)
+    card, found["rehearsal"] = agreeing_card(card, forward, first_source, is_held_out=False)
     return Calibration(
         card, {"calibration": windows[::2], "validation": windows[1::2], "labels": some.labels[1::2]}, found
     )

@@ -24,6 +24,9 @@ from eegedge.models.defined import construct, find_layout, short_name
 from eegedge.runtime.backends.windowed import Forward
 from eegedge.training.runs import run_folder
 
+TRAINING_ARGUMENT = {"aten::batch_norm": 5, "aten::dropout": 2, "aten::feature_dropout": 2}
+"""The place of each operator's `training` flag."""
+
 
 def import_model(
     module: Any,
@@ -105,6 +108,22 @@ def _layout_of(module: nn.Module, channels: int, window: int, statement: ImportO
         raise
 
 
+def _refuse_traced_in_training(module: nn.Module) -> None:
+    """A trace keeps the mode that it was made in, whatever `eval` is called later."""
+    for part in (part for part in module.modules() if isinstance(part, torch.jit.ScriptModule)):
+        with suppress(AttributeError, RuntimeError):  # a container has no graph
+            for node in part.inlined_graph.nodes():
+                place = TRAINING_ARGUMENT.get(node.kind().rstrip("_"))
+                arguments = list(node.inputs())
+                # Without running statistics, a BatchNorm is in training mode by design.
+                has_statistics = place != 5 or arguments[3].type().kind() != "NoneType"
+                if place and has_statistics and arguments[place].toIValue() is True:
+                    raise EegEdgeError(
+                        f"it was traced in training mode, so its {node.kind().removeprefix('aten::')} does "
+                        "not act as it should on one window; call .eval() on the network, and trace it again"
+                    )
+
+
 def module_run(module: Any, name: str, origin: str, statement: ImportOptions) -> run_folder.Run:
     run_folder.check_free(None if statement.out is None else Path(statement.out))
     statement = replace(statement, sfreq=statement.sfreq or _own(module, "sfreq"))
@@ -117,6 +136,7 @@ def module_run(module: Any, name: str, origin: str, statement: ImportOptions) ->
             layout, channels, window, reference, batch = _program_input(module, statement)
         else:
             module = evaluating(module)
+            _refuse_traced_in_training(module)
             channels = len(statement.channels) if statement.channels else _own(module, "n_chans")
             window = statement.window or _own(module, "n_times")
             if not (isinstance(channels, int) and isinstance(window, int)):

@@ -22,6 +22,7 @@ from eegedge.runtime.model.model_files import default_model
 def _run(session: Session, card: Card, plan: StreamPlan, outputs: ExitStack) -> Generator[Line, None, None]:
     with outputs:
         yield from stream_lines(session, card, plan)
+    session.warn_if_one_sided()
 
 
 class DecisionStream:

@@ -14,6 +14,7 @@ from eegedge.data.conform import Conformer
 from eegedge.data.datasets import window_start
 from eegedge.data.recording import Block, SignalStream
 from eegedge.data.trials import Trials
+from eegedge.evaluation.sidedness import warn_if_one_sided
 from eegedge.live.acquisition import Acquisition
 from eegedge.live.outputs.base import Line, Output
 from eegedge.live.statistics import Statistics
@@ -103,6 +104,7 @@ class Session:
     ) -> Iterator[Line]:
         """One decision a trial. The trials are already in the model's channels, rate and classes."""
         classifier = self._pipeline.classifier
+        classifier.expect(trials)
         began = time.perf_counter()
         length = trials.data.shape[2]
         end = window_start(length, self._card.input_spec(), trials.cue_offset) + self._card.window
@@ -254,6 +256,10 @@ class Session:
     def seconds(self) -> float:
         return self._pipeline.classifier.samples / self._card.sfreq
 
+    def warn_if_one_sided(self) -> None:
+        separate = self._pipeline.classifier.samples / self._card.window
+        warn_if_one_sided(self._card, self.statistics.labels, min(separate, self.statistics.decisions))
+
     def summary(self) -> dict[str, Any]:
         statistics = self.statistics
         return {
@@ -265,6 +271,7 @@ class Session:
             "missed_cues": self._pipeline.missed_cues,
             "judged": statistics.judged,
             **statistics.figures(),
+            "labels": dict(statistics.labels),
             "cues": self._pipeline.cues_seen,
             "commands": dict(statistics.commands),
             "latency_ms": {"p50": statistics.latency_ms(0.5), "p99": statistics.latency_ms(0.99)},

@@ -17,6 +17,7 @@ class Statistics(Agreement):
         super().__init__()
         self.decisions = self.skipped = 0
         self.withheld: Counter[str] = Counter()
+        self.labels: Counter[str] = Counter()
         self.commands: Counter[str] = Counter()
         self._latencies: Counter[int] = Counter()
 
@@ -27,6 +28,8 @@ class Statistics(Agreement):
         self._latencies[round(BINS_AN_OCTAVE * math.log2(max(latency_ms, 1e-6)))] += 1
         if decision.label is None:
             self.withheld[decision.quality] += 1
+        else:
+            self.labels[decision.label] += 1
         if classes or decision.label is not None:
             self.judge(outcome, classes)
         if command is not None:

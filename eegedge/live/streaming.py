@@ -23,7 +23,7 @@ from eegedge.data.readers.options import UnitGuard
 from eegedge.data.recording import SignalStream
 from eegedge.data.trials import Trials
 from eegedge.errors import EegEdgeError, Unusable, UsageError
-from eegedge.evaluation.wording import sliding_sentence
+from eegedge.evaluation.wording import NO_REST, sliding_sentence
 from eegedge.flags import flag
 from eegedge.live.acquisition import Acquisition
 from eegedge.live.outputs.base import Line
@@ -135,7 +135,11 @@ def acquire(live: LiveSource, options: LiveOptions) -> Acquisition:
 
 def _warn_if_it_needs_cues(card: Card, plan: StreamPlan) -> None:
     """For a continuous source."""
-    if card.needs_cues and not plan.options.need_markers:
+    if plan.options.need_markers:
+        return
+    if not (card.knows_rest or card.needs_cues or card.steers):
+        log.warning("%s With --trigger, it answers only cues.", NO_REST)
+    if card.needs_cues:
         what = (
             sliding_sentence(True, card.shifted)
             if card.uses_the_cue

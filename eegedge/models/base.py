@@ -68,6 +68,8 @@ class Standardise(nn.Module):
         super().__init__()
         self.register_buffer("mean", torch.zeros(channels, 1))
         self.register_buffer("std", torch.ones(channels, 1))
+        self.baseline: tuple[int, int] | None = None
+        """As the card's `baseline_correction`, which is where it is stored."""
 
     def fit(self, windows: torch.Tensor) -> None:
         std, mean = torch.std_mean(windows, dim=(0, 2))
@@ -75,6 +77,8 @@ class Standardise(nn.Module):
         self.std.copy_(torch.where(std > 1e-6, std, 1)[:, None])
 
     def forward(self, eeg: torch.Tensor) -> torch.Tensor:
+        if self.baseline:
+            eeg = eeg - eeg[..., self.baseline[0] : self.baseline[1]].mean(dim=-1, keepdim=True)
         return (eeg - self.mean) / self.std
 
 

@@ -53,6 +53,7 @@ class Hands:
         filling = Filling.of(
             weights.covariance, LOOSE * weights.covariance.diagonal(), sfreq, any_reference=True
         )
+        filling = filling and filling.mirrored(hands.mirror_order(weights.sites))
         steps = hands.steps_before(count, weights.covariance, sfreq).plus(filling)
         notes = (
             f"With {count} electrodes, a new person gets {weights.accuracy:.0%} of the cues right on "

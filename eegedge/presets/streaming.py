@@ -54,9 +54,8 @@ class MadeToFit:
     @contextmanager
     def __call__(self, source: Any, options: LiveOptions, picks: Sequence[str] | None) -> Iterator[Path]:
         with tempfile.TemporaryDirectory() as folder:
-            yield write_preset(
-                self.chosen, *layout_for(self.chosen, source, options, picks), Path(folder)
-            ).path
+            channels, sfreq = layout_for(self.chosen, source, options, picks)
+            yield write_preset(self.chosen, channels, sfreq, Path(folder, self.chosen.name)).path
 
 
 def model_or_preset(model: Any) -> Any:

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from eegedge.data.datasets import steps_for
+from eegedge.data.trials import Trials
 from eegedge.errors import EegEdgeError, UsageError, check_choice, require
 from eegedge.runtime.backends.native import engine_of, native_switch
 from eegedge.runtime.backends.onnx import checked_against_card, onnx_forward
@@ -226,6 +228,11 @@ class StreamClassifier:
                 f"the model needs {self.window} samples a trial, but got {np.shape(trial)[-1]}"
             )
         return decision
+
+    def expect(self, trials: Trials) -> None:
+        # Whether trials need the filter shows better in all of them than in one.
+        if self._filter.sections:
+            self._filter = steps_for(trials, self.card.input_spec()).filter
 
     def begin_trial(self, trial: Any) -> np.ndarray:
         # Gives the samples for the engine. Those that are in the filter's band already will pass it by.

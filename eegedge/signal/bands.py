@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from eegedge.signal.filters import Sections, butterworth_highpass, butterworth_lowpass, gain_at
+from eegedge.signal.filters import MAINS, Sections, butterworth_highpass, butterworth_lowpass, gain_at
 
 Band = tuple[float, float]
 
@@ -14,6 +14,8 @@ SUPPORT_DECIBELS = 25  # under the strongest frequency; the passband's level is 
 STOPPED_DECIBELS = 20  # under that level; EEG by itself does not fall this far within its range
 EDGE_DECIBELS = 6  # what a forward and backward filter loses at its nominal edge
 STOPPED_GAIN = 0.25  # a frequency that a filter lets through less than this is outside its band
+ALWAYS_IN_BAND = 1e30  # as a limit, it lets every trial pass the filter by
+HUM_DECIBELS = 10  # above both of its sides, from which a line at the mains is left out
 MOST_TRIALS = 300  # enough for a smooth spectrum
 
 
@@ -30,6 +32,29 @@ def common_band(asked: tuple[float, ...], filtered_to: Band | None) -> Band:
     return (low, high) if low < high else (asked[0], asked[1])
 
 
+def _without_hum(decibels: np.ndarray, hertz: np.ndarray) -> np.ndarray:
+    """In a short trial, strong hum spreads over many hertz, and would be taken for the band."""
+    reach = max(3.0, 6 * hertz[0])
+    for line in (mains * harmonic for mains in MAINS for harmonic in (1, 2, 3)):
+        is_near = np.abs(hertz - line) < reach
+        if is_near.any() and not is_near.all():
+            bridged = np.interp(hertz, hertz[~is_near], decibels[~is_near])
+            if (decibels - bridged)[np.abs(hertz - line).argmin()] > HUM_DECIBELS:
+                decibels = bridged
+    return decibels
+
+
+def has_band(trials: np.ndarray, sfreq: float, stated: Band | None, band: tuple[float, ...]) -> bool:
+    """Whether trials have been filtered to this band, or a narrower one."""
+    if stated:
+        return stated[0] >= 0.8 * band[0] and stated[1] <= 1.1 * band[1]
+    low, high = band_of_trials(trials, sfreq)
+    # A short trial cannot show a low edge. Its offsets then do.
+    has_no_offsets = np.median(np.abs(trials.mean(axis=2))) < np.median(trials.std(axis=2))
+    has_low_edge = low >= band[0] / 1.5 if band[0] > 1 else has_no_offsets
+    return bool(has_low_edge and high <= 1.25 * band[1] < sfreq / 2)
+
+
 def band_of_trials(trials: np.ndarray, sfreq: float) -> Band:
     """From the spectrum of `(trials, channels, samples)`. A side with no filter's edge is left open."""
     some = trials[:: len(trials) // MOST_TRIALS + 1].astype(float)
@@ -39,6 +64,7 @@ def band_of_trials(trials: np.ndarray, sfreq: float) -> Band:
     if len(hertz) < 8:
         return LOWEST_EDGE, sfreq / 2
     decibels = 10 * np.log10(power * hertz + 1e-30)  # times the frequency, EEG is about level
+    decibels = _without_hum(decibels, hertz)
     # A median over 3 Hz keeps a filter's edge, and drops a line of hum.
     decibels = np.array([np.median(decibels[np.abs(hertz - at) <= min(1.5, at / 4)]) for at in hertz])
     level = np.median(decibels[decibels > decibels.max() - SUPPORT_DECIBELS])

@@ -110,6 +110,9 @@ class AcrossGaps:
     def reset(self) -> None:
         raise NotImplementedError
 
+    def after_gap(self) -> None:
+        self.reset()
+
     def process(self, samples: np.ndarray) -> None:
         """In place, on samples of which none is missing."""
         raise NotImplementedError
@@ -125,12 +128,12 @@ class AcrossGaps:
         output[:, ~valid] = np.nan
         for start, stop in runs_of(valid):
             if start > 0:
-                self.reset()
+                self.after_gap()
             part = output[:, start:stop].copy()
             self.process(part)
             output[:, start:stop] = part
         if not valid[-1]:
-            self.reset()
+            self.after_gap()
         return output
 
 

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from eegedge.signal.dead import DeadAsZeros
 from eegedge.signal.filters import SectionFilter, butterworth_lowpass, valid_frames
 
 ANTI_ALIAS_ORDER = 8
@@ -37,9 +38,10 @@ class Resampler:
             sections = butterworth_lowpass(source, ANTI_ALIAS_CUTOFF * target, ANTI_ALIAS_ORDER)
             self.delay += sum(1 - (a1 + 2 * a2) / (1 + a1 + a2) for *_, a1, a2 in sections) / source
         self._anti_alias = SectionFilter(sections)
+        self._dead_as_zeros = DeadAsZeros()  # or its gap would spread to the sound electrodes
 
     def __call__(self, chunk: np.ndarray, last: bool = False) -> np.ndarray:
-        smooth = self._anti_alias(chunk)
+        smooth = self._anti_alias(self._dead_as_zeros(chunk))
         valid = valid_frames(smooth)
         if self._level is None and valid.any():
             # soxr starts from zeros; without the offset there is no step for it to overshoot.

@@ -25,6 +25,7 @@ def _actions(bench: Workbench) -> dict[str, Callable[..., object]]:
         stream: str | None = None,
         baud: int | None = None,
         unit: str | None = None,
+        pins: str | None = None,
     ) -> None:
         given = (
             sfreq and float(sfreq),
@@ -32,6 +33,7 @@ def _actions(bench: Workbench) -> dict[str, Callable[..., object]]:
             stream and str(stream),
             baud and int(baud),
             unit and str(unit),
+            pins and str(pins),
         )
         bench.connect(sources.allowed(sources.SourceChoice(str(source), *given)))
 

@@ -4,12 +4,13 @@ import filecmp
 import os
 import re
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from eegedge.data.channels import match_channels
 from eegedge.data.event_names import MOST_UNNAMED_CLASSES, REST_WORD
 from eegedge.data.readers.files import READERS, is_recording_file, suffix_of
 from eegedge.data.readers.folders import NOT_DATA
@@ -26,6 +27,7 @@ from eegedge.live.streaming import DEMO
 from eegedge.moved import names_that_left
 from eegedge.page.server import Request
 from eegedge.storage import staged_entries, unused_path
+from eegedge.text import names_in
 
 SIMULATED_CHANNELS = ("Fp1", "Fp2", "C3", "C4", "O1", "O2")
 BOARDS = {
@@ -51,6 +53,8 @@ class SourceChoice:
     stream: str | None = None
     baud: int | None = None
     unit: str | None = None
+    pins: str | None = None
+    """Like `1=C3,2=C4`."""
 
     def shares_device_with(self, other: "SourceChoice") -> bool:
         def devices(choice: SourceChoice) -> set[str]:
@@ -73,7 +77,28 @@ class SourceChoice:
         }
         return [part for flag, value in given.items() if value for part in (flag, str(value))]
 
+    def channels_option(self, picks: list[str]) -> str:
+        """Those electrodes, as `--channels` takes them for this source."""
+        pins = {pin.partition("=")[2].strip(): pin for pin in names_in(self.pins or ())}
+        return ",".join(pins.get(name, name) for name in picks)
+
     def open(self, speed: float) -> LiveSource:
+        source = self._opened(speed)
+        if not self.pins:
+            return source
+        with ExitStack() as on_failure:
+            on_failure.callback(source.close)
+            montage = match_channels(names_in(self.pins), source.channels, by_position=True)
+            if not all("=" in pin for pin in names_in(self.pins)) or any(
+                minus is not None for _, minus in montage.sources
+            ):
+                raise EegEdgeError("name each pin like 1=C3,2=C4; the electrodes to use are chosen in Check")
+            names = {row: name for (row, _), name in zip(montage.sources, montage.names, strict=True)}
+            source.channels = tuple(names.get(row, name) for row, name in enumerate(source.channels))
+            on_failure.pop_all()
+        return source
+
+    def _opened(self, speed: float) -> LiveSource:
         if self.source == DEMO:
             return SimulatedHeadset((), speed, channels=SIMULATED_CHANNELS)
         if not is_live(self.source):

@@ -88,8 +88,10 @@ class Workbench:
 
     @property
     def source_options(self) -> list[str]:
-        are_all = self.picks == list(self.reader.source.channels)
-        return self.choice.options + ([] if are_all else ["--channels", ",".join(self.picks)])
+        are_all = self.picks == list(self.reader.source.channels) and not self.choice.pins
+        return self.choice.options + (
+            [] if are_all else ["--channels", self.choice.channels_option(self.picks)]
+        )
 
     def show_calls(self, step: str, *calls: list[str]) -> None:
         text = "\n".join(quoted("eegedge", *call) for call in calls)
@@ -97,7 +99,8 @@ class Workbench:
 
     def show_stream_call(self) -> None:
         if self._switch:
-            self.show_calls("try", ["stream", *self.choice.options, *self._switch.stream_options])
+            pins = ["--channels", self.choice.pins] if self.choice.pins else []
+            self.show_calls("try", ["stream", *self.choice.options, *pins, *self._switch.stream_options])
 
     def require_idle(self, needed_for: str = "") -> None:
         if needed_for in self.feed.state["missing"]:

@@ -54,4 +54,4 @@ def test_inspect_finds_bad_channels_and_keeps_earlier_plots(cli):
 @pytest.mark.parametrize("name", ["", "model.onnx", "model.pt", "weights.npz"])
 def test_every_model_file_carries_the_card(cli, bundle, name):
     card = cli("inspect", bundle / name, "--json").json
-    assert (card["format_version"], card["channels"], card["cue_offset"]) == (2, ["C3", "C4"], 0.5)
+    assert (card["format_version"], card["channels"], card["cue_offset"]) == (5, ["C3", "C4"], 0.5)

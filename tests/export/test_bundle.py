@@ -87,8 +87,15 @@ def test_another_models_bundle_is_replaced_only_when_asked(cli, run, bundle):
 
 def test_int8_is_smaller_and_as_accurate(cli, run, recording):
     report = cli("export", run, "--int8", "--out", "bundle", "--json").json["files"]["model.int8.onnx"]
-    assert report["bytes"] < report["float32"]["bytes"] / 2
+    assert report["bytes"] < report["float32"]["bytes"]
     assert eegedge.evaluate("bundle/model.int8.onnx", recording)["accuracy"] > 0.9
+
+
+def test_int8_halves_a_network_of_learned_weights(cli, recording):
+    run = eegedge.train(recording, model="shallowconvnet", epochs=1)
+    exported = cli("export", run.path, "--int8", "--max-loss", 100, "--json")
+    report = exported.json["files"]["model.int8.onnx"]
+    assert report["bytes"] < report["float32"]["bytes"] / 2
 
 
 def test_int8_refuses_a_loss_unless_allowed(cli, run, monkeypatch):

@@ -166,3 +166,48 @@ def test_a_new_model_goes_on_with_one_dead_electrode_says_so_and_stops_at_two(ca
 def test_another_labs_people():
     run = eegedge.preset("hands", sfreq=250, channels="C3,Cz,C4")
     assert eegedge.evaluate(run, sorted((SHARED / "data/graz2b").glob("*_test.*")))["accuracy"] > 0.805
+
+
+@pytest.mark.parametrize("dead", ["C3", "C4", "FC3", "CP4"])
+@pytest.mark.parametrize("value", [0, np.nan])
+def test_a_dead_electrode_favours_no_side(dead, value):
+    rng = np.random.default_rng(0)
+    data = rng.normal(0, 10, (8, 30_000)) + rng.normal(0, 10, 30_000)
+    data[EIGHT.index(dead)] = value
+    lines = list(eegedge.stream(Recording(data, 250, EIGHT), "hands"))[100:]
+    assert {line["filled"] for line in lines} == {dead}
+    assert 0.3 < np.mean([line["label"] == "right" for line in lines]) < 0.7
+
+
+def test_it_takes_trials_shorter_than_its_window():
+    recording = imagining(("C3", "C4"), cues=40)
+    data = [recording.data[:, event.sample + 125 :][:, :750] for event in recording.events]
+    labels = [event.label == "right" for event in recording.events]
+    trials = eegedge.Trials.of(np.array(data), np.array(labels, int), 250, ("C3", "C4"), ("left", "right"))
+    assert eegedge.evaluate("hands", trials)["accuracy"] > 0.9
+
+
+def test_its_name_works_wherever_a_model_does(cli):
+    save_recording("me.npz", 10)
+    for call in ("check --source me.npz --model hands", "evaluate hands me.npz", "predict hands me.npz"):
+        assert cli(*call.split()).status == 0, call
+    assert cli("inspect", "hands", "--json").json["network"] == "hands"
+    assert cli("export", "hands").status == 0
+    assert eegedge.StreamClassifier("exported/hands").card.network == "hands"
+
+
+def test_channels_can_name_a_boards_pins():
+    named = imagining(("C4", "Pz", "C3"))
+    pins = replace(named, channels=("EXG Channel 0", "EXG Channel 1", "EXG Channel 2"))
+    assert share_right(pins, channels="3=C3,1=C4") == share_right(named) > 0.9
+    assert eegedge.read_recording(pins, channels="3=C3,1=C4").channels == ("C3", "C4")
+
+
+def test_a_model_that_stays_on_one_side_says_so(caplog):
+    recording = imagining(("C3", "C4"), cues=40)
+    share_right(recording)
+    assert "one side" not in caplog.text
+    after_left = [event for event in recording.events if event.label == "left"]
+    mislabelled = [event._replace(label=("left", "right")[n % 2]) for n, event in enumerate(after_left)]
+    share_right(replace(recording, events=tuple(mislabelled)))
+    assert "stays on one side" in caplog.text

@@ -8,6 +8,7 @@ import pytest
 from cross_compile import BOARDS, footprint
 from gestures import BACK, blinking, commands, looking
 from helpers import needs_programs, probabilities
+from scipy.signal import butter, sosfilt
 
 import eegedge
 from eegedge.data.simulate import SimulatedPerson
@@ -81,7 +82,8 @@ def test_flicker_warns_of_seizures_once(cli):
 @pytest.mark.parametrize("model", ["long-blink", "flicker:13,17"])
 def test_the_demo_performs_it_without_torch(model):
     program = f"""import itertools, sys
-sys.modules["torch"] = sys.modules["onnx"] = None
+sys.modules["torch"] = sys.modules["onnx"] = Nonefrom scipy.signal import butter, sosfilt
+
 import eegedge
 print(sum(bool(line["command"]) for line in itertools.islice(eegedge.stream("demo", {model!r}), 900)))"""
     assert int(subprocess.check_output([sys.executable, "-c", program])) >= 2
@@ -106,3 +108,11 @@ def test_it_exports_everywhere_with_the_same_decisions_and_fits_24_kb(name):
     )
     np.testing.assert_allclose(probabilities(engine), probabilities(stock), atol=1e-4)
     assert footprint("Cortex-M4F", bundle.path / "c")[1] < 23.4 * 1024  # the stack takes 0.5 KB
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_slow_noise_on_one_electrode_is_no_long_blink(seed):
+    rng = np.random.default_rng(seed)
+    slow = sosfilt(butter(4, 2, fs=250, output="sos"), rng.standard_normal(30_000))
+    for signal in (rng.uniform(50, 200) * slow / slow.std(), 5 * rng.standard_normal(30_000).cumsum()):
+        assert len(commands(eegedge.Recording(signal[None], 250, ("Fp1",)), "long-blink")) <= 1

@@ -16,6 +16,7 @@ seeds = [0, 1]
 show = ["line"]
 [settings]
 epochs = 10
+recipe = "reference"
 [vary]
 window = [10, 250, 750]
 """

@@ -13,7 +13,9 @@ import eegedge
 from eegedge.data.simulate import simulated_on
 from eegedge.runtime.backends import placement
 from eegedge.runtime.model.onnx_file import OnnxFile
+from eegedge.signal.chain.baseline import Baseline
 from eegedge.signal.chain.preprocessing import ORDER, Preprocessing
+from eegedge.signal.chain.running_scaling import RunningScaling
 from eegedge.signal.filters import SectionFilter
 from eegedge.studies.study import Study
 from eegedge.studies.sweep import sweep
@@ -76,7 +78,7 @@ def test_an_import_with_data_fills_in_a_dead_electrode(models, cap):
 def test_a_card_gives_back_its_chain_in_order(models):
     card = eegedge.StreamClassifier(models["aligned"]).card
     assert [type(step) for step in card.preprocessing] == [
-        kind for kind in ORDER if "running" not in kind.title
+        kind for kind in ORDER if kind not in (RunningScaling, Baseline)
     ]
     assert card.with_preprocessing(Preprocessing(*reversed(card.preprocessing.steps))) == card
     assert not card.with_preprocessing(Preprocessing()).preprocessing.steps
@@ -88,9 +90,9 @@ def test_each_fold_fits_the_chain_without_its_held_out_cues(cap, monkeypatch, op
     real_fit = ChainPlan.fit
     monkeypatch.setattr(ChainPlan, "fit", lambda *given: seen.append(len(given[2])) or real_fit(*given))
     run = eegedge.train(cap, align=True, cv="kfold", folds=2, **options)
-    *in_folds, final = seen
+    in_folds = seen[:2]
     assert len(run.metrics["cross_validation"]["folds"]) == 2
-    assert in_folds and max(in_folds) < 0.6 * final
+    assert max(in_folds) < 0.6 * seen[-1]
 
 
 def test_the_search_keeps_hands_in_its_band_and_names_it_outside(cap):

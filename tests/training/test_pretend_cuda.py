@@ -5,8 +5,10 @@ import pytest
 import torch
 from helpers import save_recording
 from pretend_cuda import pretend_cuda
+from torch.utils._python_dispatch import _disable_current_modes
 
 import eegedge
+from eegedge.evaluation import timing
 from eegedge.evaluation.bench import bench_files
 from eegedge.training.runs.run import resume
 
@@ -69,7 +71,14 @@ def test_the_search_trains_its_network_there():
     assert (operations[BACKWARD] > 0, run.metrics["verdict"] != "poor") == (True, True)
 
 
-def test_bench_times_cuda_and_checks_its_answers(bundle):
+def test_bench_times_cuda_and_checks_its_answers(bundle, monkeypatch):
+    plain_export = timing.plain_export
+
+    def unwatched(*given):  # PyTorch's tracer loses its input while every operation is watched
+        with _disable_current_modes():
+            return plain_export(*given)
+
+    monkeypatch.setattr(timing, "plain_export", unwatched)
     with pretend_cuda() as operations:
         rows = bench_files(bundle, {file.name: file for file in bundle.iterdir()}, None, 0.01, 0)["rows"]
     row = next(row for row in rows if row["name"] == "PyTorch CUDA")

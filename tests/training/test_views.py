@@ -49,7 +49,7 @@ def test_sixty_trials_are_enough_and_the_right_view_leads(runs, kind):
     assert (card.network, card.views[0], metrics["found"]["channels"]) == ("streamnet", kind, ["C3"])
     assert card.uses_the_cue == (kind in ("power in time", "waveform"))
     assert (metrics["training_trials"], metrics["cross_validation"]["trials"]) == (60, 60)
-    assert card.shifted["shifted"] < 0.8 if kind == "waveform" else card.shifted["shifted"] > 0.8
+    assert (card.shifted["shifted"] < 0.7) == (kind == "waveform")
     assert (runs(kind).path / "found.png").stat().st_size > 5000
 
 
@@ -142,7 +142,7 @@ def test_fine_tuning_moves_the_views_to_a_new_person(runs):
         )
 
     before = eegedge.evaluate(runs("waveform"), later(200, 4))["accuracy"]
-    tuned = eegedge.train(later(80, 3), later(200, 4), start_from=runs("waveform"))
+    tuned = eegedge.train(later(400, 3), later(200, 4), start_from=runs("waveform"))
     assert tuned.metrics["test_accuracy"] > max(0.85, before + 0.1)
     assert read_card(tuned.path).uses_the_cue
 

@@ -44,7 +44,9 @@ class ReadOptions:
     )
     encoding: str | None = flag("Of text that is not Unicode, such as gbk.", "NAME")
     channels: tuple[str, ...] | None = flag(
-        "Names, positions from 1, or pairs like FC3-CP3. For train, also best:4.", "C3,C4", parse=names_in
+        "Names, positions from 1, pairs like FC3-CP3, or pins like 1=C3. For train, also best:4.",
+        "C3,C4",
+        parse=names_in,
     )
 
     def __post_init__(self) -> None:
@@ -80,7 +82,9 @@ class ReadOptions:
         """The indices of the EEG channels, followed by those that `keep` asks for."""
         flags = typed_eeg if typed_eeg is not None else [True] * len(names)
         eeg = [index for index, name in enumerate(names) if flags[index] and is_eeg_name(name)]
-        wanted = {canonical(part) for name in self.keep for part in (name, *name.split("-"))}
+        wanted = {
+            canonical(part) for name in self.keep for part in (name, *name.partition("=")[0].split("-"))
+        }
         eeg += [index for index, name in enumerate(names) if index not in eeg and canonical(name) in wanted]
         if not eeg and sum(bool(SUMMARY_NAME.search(name)) for name in names) > 1:
             raise EegEdgeError(f"it holds a headset's summaries ({listing(names, 8)}); {NEEDS_RAW}")

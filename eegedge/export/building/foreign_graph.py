@@ -85,6 +85,7 @@ class Wrapping:
         if self.gives_probabilities:
             theirs = np.log(theirs.clip(SMALLEST_PROBABILITY))
         # ONNX Runtime's sigmoid is only good to a fixed amount, which is much of a faint probability.
+        is_bounded = theirs.max() <= 1e-5 and self.outputs == 1
         slack = SIGMOID_ERROR * np.exp(-theirs.clip(-60)) if theirs.max() <= 1e-5 else 0 * theirs
         if self.outputs > 1:
             slack = slack + (slack * np.exp(log_softmax(theirs))).sum(axis=1, keepdims=True)
@@ -100,7 +101,11 @@ class Wrapping:
         ours = ours - (ours - theirs).clip(-slack, slack)
         if self.is_half:  # its rounding grows with the outputs themselves
             return _relative_difference(ours, theirs, SMALLEST_HALF_COMPARED, size)
-        return _relative_difference(ours, theirs, SMALLEST_COMPARED, theirs.max())
+        # Probabilities end at a floor. Logits do not, however sure the network is.
+        floor = (
+            SMALLEST_COMPARED if self.gives_probabilities or self.gives_logarithm or is_bounded else -np.inf
+        )
+        return _relative_difference(ours, theirs, floor, theirs.max())
 
 
 def _relative_difference(ours: np.ndarray, theirs: np.ndarray, floor: float, size: float = 1) -> float:

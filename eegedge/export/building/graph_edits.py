@@ -169,3 +169,16 @@ def output_kind_of(model: Any) -> str | None:
         return "log-probabilities"
     bounding = [kind for kind in kinds[last:] if kind in BOUNDING]
     return "probabilities" if bounding == ["Sigmoid"] else None if bounding else "logits"
+
+
+def less_a_baseline(content: bytes, weights: np.ndarray) -> bytes:
+    """The graph, with each channel of its input less its product with `weights`."""
+    model = onnx.load_from_string(content)
+    rename(model.graph, {"eeg": "eeg.corrected"})
+    next(value for value in model.graph.input if value.name == "eeg.corrected").name = "eeg"
+    model.graph.initializer.append(
+        onnx.numpy_helper.from_array(weights[:, None].astype(np.float32), "eeg.weights")
+    )
+    model.graph.node.insert(0, onnx.helper.make_node("Sub", ["eeg", "eeg.baseline"], ["eeg.corrected"]))
+    model.graph.node.insert(0, onnx.helper.make_node("MatMul", ["eeg", "eeg.weights"], ["eeg.baseline"]))
+    return bytes(model.SerializeToString())

@@ -29,6 +29,7 @@ from eegedge.runtime.graph.layers import (
     Residual,
     output_shape,
 )
+from eegedge.signal.chain.baseline import Baseline
 
 
 def _values(tensor: torch.Tensor) -> np.ndarray:
@@ -44,6 +45,18 @@ def _last(value: Any) -> int:
 
 
 def lower(network: Network) -> list[Layer]:
+    if not network.scaling.baseline:
+        return _lower_scaled(network)
+    count = network.shape.channels
+    weights = Baseline(*network.scaling.baseline).weights(network.shape.window)
+    less_the_baseline = Conv(np.tile(-weights, (count, 1, 1)), np.zeros(count), groups=count)
+    return [
+        Residual((affine(np.ones(count), np.zeros(count)),), (less_the_baseline,)),
+        *_lower_scaled(network),
+    ]
+
+
+def _lower_scaled(network: Network) -> list[Layer]:
     shape = network.shape
     mean = _values(network.scaling.mean)[:, 0]
     std = _values(network.scaling.std)[:, 0]

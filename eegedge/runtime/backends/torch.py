@@ -72,6 +72,7 @@ def network_of(
         raise EegEdgeError(
             f"the weights in {path} do not fit its {card.network}: {first_line(error)}"
         ) from error
+    network.scaling.baseline = card.baseline_correction
     # Runs of format 1 did not store the stride, and their bundles took a resnet's as 1.
     is_old_resnet = card.network == "resnet" and card.format_version == 1
     return network.eval(), card if is_old_resnet else replace(card, stride=network.stride)

@@ -33,6 +33,9 @@ SIDES_WEIGHT = 0.25  # a glance moves the two sides apart, and counts this much 
 NOISE_WEIGHT = 3.6  # times the signal's own roughness, which a blink must exceed too
 LOOSE_ROUGHNESS = 45.0  # µV; twice that of the largest blinks, and reached by a loose electrode
 LOOSE_WEIGHT = 10  # how many times the roughness beyond that counts
+LEAST_CREST = 3.75  # the steepest slope against the mean one; lids move and then rest, but drift never rests
+LEAST_BEND = 0.42  # the sharpest bend against the steepest slope; waves under 2 Hz stay below this
+SUDDEN_WEIGHT = 100  # µV of size that each µV beyond those two rules allows
 SMALLEST_BLINK = 22.0  # µV; what just fires a command on a signal with no noise
 HELD = 0.9  # seconds for which a found blink stays on: through the rest of the pause after a command
 MICROVOLTS_A_LOGIT = 5.0  # how steeply the probability rises around the smallest blink
@@ -158,13 +161,24 @@ class Deflections:
         pairs = graph.node("Sub", graph.node("Min", closing, opening), graph.node("Relu", unlike))
         return graph.node("Sub", graph.node("ReduceMax", pairs, axes=[2]), graph.constant(sign.extra))
 
-    def _roughness(self, graph: Writer, row: np.ndarray) -> str:
-        """The mean size of the columns' second differences, in µV; far more on a loose electrode."""
-        taps = np.pad(np.repeat([1, -2, 1], self.stride) / self.stride, (self.window % self.stride, 0))
-        bends = graph.node("Conv", "eeg", graph.constant(row[None, :, None] * taps), strides=[self.stride])
-        mean = graph.node("ReduceMean", graph.node("Abs", bends), axes=[2])
+    def _differences(self, graph: Writer, row: np.ndarray, pattern: Sequence[int]) -> str:
+        """The size of the columns' first or second differences, in µV."""
+        taps = np.pad(np.repeat(pattern, self.stride) / self.stride, (self.window % self.stride, 0))
+        changes = graph.node("Conv", "eeg", graph.constant(row[None, :, None] * taps), strides=[self.stride])
+        return graph.node("Abs", changes)
+
+    def _roughness(self, graph: Writer, bends: str) -> str:
+        """Their mean, which is far more on a loose electrode."""
+        mean = graph.node("ReduceMean", bends, axes=[2])
         beyond = graph.node("Relu", graph.node("Sub", mean, graph.constant(LOOSE_ROUGHNESS)))
         return graph.node("Add", mean, graph.times(beyond, LOOSE_WEIGHT))
+
+    def _suddenness(self, graph: Writer, slopes: str, bends: str) -> str:
+        """The largest size that counts. It is none unless a slope stands out, and begins sharply."""
+        steepest = graph.node("ReduceMax", slopes, axes=[2])
+        stands_out = _less(graph, steepest, graph.node("ReduceMean", slopes, axes=[2]), LEAST_CREST)
+        is_sharp = _less(graph, graph.node("ReduceMax", bends, axes=[2]), steepest, LEAST_BEND)
+        return graph.node("Relu", graph.times(graph.node("Min", stands_out, is_sharp), SUDDEN_WEIGHT))
 
     def write_long_blink(self, graph: Writer, sides: np.ndarray) -> str:
         """In µV: how far a closing and an opening, seen on both sides, stand out from the signal's own noise.
@@ -176,9 +190,11 @@ class Deflections:
         sizes = graph.node("Min", *(self._mixed(graph, np.array([side, -side])) for side in (first, last)))
         deflections = self._deflections(graph, sides, sizes)
         size = graph.node("Max", *(self._pairs(graph, sizes, deflections, sign) for sign in SIGNS))
-        size = _less(graph, size, self._roughness(graph, sides.mean(axis=0)), NOISE_WEIGHT)
-        if len(sides) == 1:
-            return size
+        bends = self._differences(graph, sides.mean(axis=0), (1, -2, 1))
+        size = _less(graph, size, self._roughness(graph, bends), NOISE_WEIGHT)
+        if len(sides) == 1:  # with no second electrode to disagree, slow noise passes the other rules
+            slopes = self._differences(graph, first, (-1, 1))
+            return graph.node("Min", size, self._suddenness(graph, slopes, bends))
         one_sided = graph.node(
             "ReduceMax", self._mixed(graph, np.array([first - last, last - first])), axes=[2]
         )

@@ -81,18 +81,28 @@ EE_COMPACT void ee_forget(ee_state *state)
     begin_block(state);
 }
 
+static EE_COMPACT ee_real share_of(ee_real power, ee_real total) { return power / (total - power + (ee_real)1e-9); }
+
 static EE_COMPACT void learn_block(ee_state *state)
 {
     const ee_steps *steps = &state->model->steps;
     const int count = state->model->channels, size = count * count;
-    ee_real *covariance = state->alignment, *block = covariance + 2 * size, own_total = 0, prior_total = 0;
-    int i, loud = 0, quiet = 0;
+    ee_real *covariance = state->alignment, *block = covariance + 2 * size, own_total = 0, prior_total = 0, usual_total = 0;
+    int i, loud = 0, quiet = 0, recovered = 0;
     for (i = 0; i < size; i++) block[i] /= (ee_real)steps->block;
     for (i = 0; i < size; i += count + 1) {
-        loud += block[i] > UNLIKE * covariance[i], quiet += UNLIKE * block[i] < covariance[i];
-        own_total += block[i], prior_total += (ee_real)steps->covariance[i];
+        own_total += block[i];
+        usual_total += covariance[i];
+        prior_total += (ee_real)steps->covariance[i];
     }
-    state->blocks_unlike = loud == count || quiet ? state->blocks_unlike + 1 : 0;
+    for (i = 0; i < size; i += count + 1) {
+        const ee_real trained = share_of((ee_real)steps->covariance[i], prior_total);
+        quiet += UNLIKE * block[i] < covariance[i];
+        if (block[i] <= UNLIKE * covariance[i]) continue;
+        loud++;
+        recovered += share_of(block[i], own_total) * share_of(covariance[i], usual_total) < trained * trained;
+    }
+    state->blocks_unlike = loud == count || quiet || recovered ? state->blocks_unlike + 1 : 0;
     if (state->blocks_unlike >= PATIENCE_BLOCKS) state->blocks_learnt = state->blocks_unlike = 0;
     if (state->blocks_learnt >= TRUSTING_BLOCKS && loud) return;
     if (prior_total < (ee_real)1e-9) prior_total = (ee_real)1e-9;

@@ -42,6 +42,7 @@ void ee_restart(ee_state *state, uint64_t sample)
     state->missing_until = state->railed_until = state->flat_until = 0;
     state->filled = state->skips_filter = state->filter_started = state->has_decided = 0;
     state->filled_channel = -1;
+    state->missing_alone = 0;
     state->until_decision = state->model->window;
     state->until_tick = state->model->tick ? (state->model->window - 1) % state->model->tick + 1 : 0;
 }

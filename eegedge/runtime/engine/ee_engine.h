@@ -169,6 +169,7 @@ typedef struct {
     int batch_rows, until_tick, next_block;
     int in_block, block_is_spoiled, blocks_learnt, blocks_unlike;
     int filled_channel; /* the failed one that the latest frame has from the others, or -1 */
+    int missing_alone;  /* frames in a row that lacked just one channel */
     int skips_filter; /* until the next restart, for a trial that is in the filter's band already */
     /* Public. If set after ee_init, it is called often during a decision, so that a board can go on
      * sampling without an interrupt. It must not call the engine. */

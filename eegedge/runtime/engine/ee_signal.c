@@ -143,6 +143,10 @@ static inline void condition(ee_state *state, int unusable, float *column)
     const int count = state->model->channels, sections = state->skips_filter ? 0 : state->model->section_count;
     ee_real *values = state->filter_state, *changes = values + count, *own = changes + count;
     int c, i, repeated = 0;
+    /* One electrode that goes on giving no numbers is as dead as one that gives zeros. */
+    if (unusable != 1) state->missing_alone = 0;
+    else if (state->missing_alone < STUCK_REPEATS) state->missing_alone++;
+    else if (state->filling) values[state->missing_channel] = 0, unusable = 0;
     if (unusable) {
         if (unusable > 1) state->missing_channel = -1;
         memset(column, 0, sizeof *column * (size_t)count);

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
-from eegedge.data.event_names import with_commas
+from eegedge.data.event_names import REST_WORD, with_commas
 from eegedge.data.input_spec import InputSpec
 from eegedge.data.limits import MAX_CHANNELS
 from eegedge.errors import EegEdgeError, UsageError, check_version, first_line
@@ -27,7 +27,7 @@ from eegedge.text import listing
 log = logging.getLogger("eegedge")
 
 # Version 1 has no command rules, 2 no running standardisation, 3 none of NEW_IN_VERSION_4, and
-# 4 neither views nor `uses_the_cue`.
+# 4 no views, `uses_the_cue` or `baseline_correction`.
 CARD_VERSION = 5
 NEW_IN_VERSION_4 = ("out_of_band_limit", "average_reference", "alignment", "filling", "int8")
 CARD_KEY = "eegedge.card"
@@ -126,9 +126,13 @@ class Card:
     """It goes by the time since the cue, and so is right only on windows that start at a cue."""
     shifted: dict[str, float] | None = None
     """The balanced accuracy on held-out windows `at_the_cue`, and `shifted` by up to `seconds`."""
+    baseline_correction: tuple[int, int] | None = None
+    """Inside the graph, each channel loses its mean from this sample of the window up to that one."""
+    is_standardised: bool = False
+    """Its training data was z-scored, and so had no unit."""
 
     def __post_init__(self) -> None:
-        if self.uses_the_cue or self.views:
+        if self.uses_the_cue or self.views or self.baseline_correction:
             object.__setattr__(self, "format_version", max(self.format_version, 5))
         if any(getattr(self, name) for name in NEW_IN_VERSION_4):
             object.__setattr__(self, "format_version", max(self.format_version, 4))
@@ -174,12 +178,19 @@ class Card:
         quiet = (
             () if self.running_scaling or self.alignment else tuple(ROOM * low for low in self.quality.low)
         )
-        return Expectation(self.filter_sos, self.profile, quiet, self.average_reference, self.offset_range)
+        return Expectation(
+            self.filter_sos,
+            self.profile,
+            quiet,
+            self.average_reference,
+            self.offset_range,
+            self.is_standardised,
+        )
 
     @property
     def offset_range(self) -> tuple[tuple[float, float], ...]:
         """By channel, the offsets in µV that the network knows. Empty if no offset reaches it."""
-        if self.running_scaling or gain_at(self.filter_sos, 0, self.sfreq) < 0.01:
+        if self.running_scaling or self.baseline_correction or gain_at(self.filter_sos, 0, self.sfreq) < 0.01:
             return ()
         scaling = self.scaling or {"mean": [0.0] * len(self.channels), "std": [0.0] * len(self.channels)}
         sizes = (high / ROOM if high < UNLIMITED else 0 for high in self.quality.high)
@@ -195,6 +206,10 @@ class Card:
         """The one that does not fire on a cue. Where the card does not count the cues, a name may tell."""
         named = (name for name in self.classes if COMMON_NAME.fullmatch(name))
         return self.rest_class or self.common_class or next(named, None)
+
+    @property
+    def knows_rest(self) -> bool:
+        return self.silent_class is not None or any(map(REST_WORD.fullmatch, self.classes))
 
     @property
     def steers(self) -> bool:
@@ -271,6 +286,8 @@ class Card:
             steps=self.preprocessing,
             band=self.band,
             notch=self.notch,
+            is_imported=self.selection == "unknown",
+            takes_short_trials=self.steers,
         )
 
     def to_json(self) -> str:
@@ -325,6 +342,7 @@ class Card:
             "views": all(isinstance(name, str) for name in self.views),
             "shifted": self.shifted is None
             or all(0 <= self.shifted[key] < 1e4 for key in ("seconds", "at_the_cue", "shifted")),
+            "baseline correction": max(self.baseline_correction or (0,)) <= self.window,
             "delay": self.delay is None or 0 <= self.delay < 1e4,
             "baseline": type(self.baseline) is int and 0 <= self.baseline < self.window,
             "levels": self.levels is None

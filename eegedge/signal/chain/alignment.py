@@ -83,6 +83,11 @@ def whitening(covariance: np.ndarray) -> np.ndarray:
     return np.asarray(SIZE * (vectors / np.sqrt(values + ridge)) @ vectors.T)
 
 
+def _shares(powers: np.ndarray) -> np.ndarray:
+    """Each channel's power against that of all the others."""
+    return np.asarray(powers / (powers.sum() - powers + 1e-9))
+
+
 class Aligner(Runner):
     def __init__(self, alignment: Alignment) -> None:
         self._block = alignment.block
@@ -121,8 +126,11 @@ class Aligner(Runner):
         usual = self._covariance.diagonal()
         is_loud = power > UNLIKE * usual
         is_quiet = UNLIKE * power < usual
-        # One loud channel is a bad electrode, however long it lasts. All of them are a new gain.
-        self._unlike = self._unlike + 1 if is_loud.all() or is_quiet.any() else 0
+        # One loud channel is a bad electrode, however long it lasts. All of them are a new gain. But one that
+        # has come nearer to its share in the training data was too weak before, and is sound now.
+        is_nearer = _shares(power) * _shares(usual) < _shares(self._prior.diagonal()) ** 2
+        is_unlike = is_loud.all() or is_quiet.any() or (is_loud & is_nearer).any()
+        self._unlike = self._unlike + 1 if is_unlike else 0
         if self._unlike >= PATIENCE_BLOCKS:
             self._learnt = self._unlike = 0
         if not self._learnt:  # the training data gives the shape, and this person the size

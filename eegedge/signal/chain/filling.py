@@ -4,7 +4,7 @@ ee_filling.h takes the same steps.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -20,7 +20,8 @@ FEWEST_CHANNELS = 6  # with fewer, the others say too little about one
 MOST_CHANNELS = 64  # the weights grow with the square, and go into a device's flash
 POWER_SECONDS = 0.25  # the time constant of a channel's running power
 HOLD = 4  # of those time constants, for which a channel stays failed after it was last loud
-LOUD_QUANTILE = 0.98  # of its running power in training, above which a channel may be loose
+LOUD_QUANTILE = 0.98  # of its running power in training
+ROOM = 4.0  # times that, above which a channel may be loose; with less, sound ones of another run are filled
 STANDING_OUT = 4.0  # times the others' mean, each against its own limit; an artefact is on many at once
 SHARED = 100.0  # times the mean power
 RIDGE = 1e-4  # of the mean power
@@ -62,8 +63,21 @@ class Filling(Step):
             return None
         signal = np.hstack(pieces)
         powers = _running_power(signal, _span(sfreq), np.zeros((len(signal), 1, 2)))
-        loud = np.quantile(powers, LOUD_QUANTILE, axis=1)
+        loud = ROOM * np.quantile(powers, LOUD_QUANTILE, axis=1)
         return cls.of(usual_covariance(pieces, sfreq), loud, sfreq, AverageReference() in others)
+
+    def mirrored(self, mirror_order: Sequence[int]) -> "Filling":
+        """For a model that compares the sides of the head, and would take a quiet electrode for a command.
+
+        What the others cannot tell of a failed electrode is borrowed from its mirror image.
+        """
+        identity = np.eye(len(self.loud))
+        unexplained = identity - np.array(self.weights)
+        for row, across in enumerate(mirror_order):
+            if across != row:
+                unexplained[row] -= identity[across] - self.weights[across]
+        weights = identity - unexplained / unexplained.diagonal()[:, None]
+        return replace(self, weights=tuple(map(_short, weights)))
 
     @staticmethod
     def can_fit(channels: int, sfreq: float, others: Sequence[Step]) -> bool:

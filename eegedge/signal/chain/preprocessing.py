@@ -8,16 +8,17 @@ import numpy as np
 
 from eegedge.signal.bands import in_band
 from eegedge.signal.chain.alignment import Alignment
+from eegedge.signal.chain.baseline import Baseline
 from eegedge.signal.chain.filling import Filling
 from eegedge.signal.chain.filtering import Filter
 from eegedge.signal.chain.reference import AverageReference
 from eegedge.signal.chain.running_scaling import RunningScaling
 from eegedge.signal.chain.step import Step, Stretch
+from eegedge.signal.dead import STUCK_REPEATS, DeadAsZeros
 from eegedge.signal.filters import AcrossGaps, Sections
 
-ORDER: tuple[type[Step], ...] = (Filter, Filling, AverageReference, RunningScaling, Alignment)
+ORDER: tuple[type[Step], ...] = (Filter, Filling, AverageReference, RunningScaling, Alignment, Baseline)
 """The C engine has the same order."""
-STUCK_REPEATS = 12  # equal raw values in a row, after which an electrode is neither used nor learnt from
 
 Kind = TypeVar("Kind", bound=Step)
 
@@ -117,9 +118,13 @@ class Preprocessor(AcrossGaps):
 
     def __call__(self, chunk: np.ndarray) -> np.ndarray:
         self.filled = []
-        return super().__call__(chunk)
+        return super().__call__(self._dead_as_zeros(chunk) if self.steps.has(Filling) else chunk)
 
     def reset(self) -> None:
+        self._dead_as_zeros = DeadAsZeros()
+        self.after_gap()
+
+    def after_gap(self) -> None:
         self._latest_raw: np.ndarray | None = None
         for runner in self._runners:
             runner.restart()

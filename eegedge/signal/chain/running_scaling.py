@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from eegedge.signal.chain.baseline import Baseline
 from eegedge.signal.chain.filtering import SECTION_INSTRUCTIONS, Filter
 from eegedge.signal.chain.reference import AverageReference
 from eegedge.signal.chain.step import Runner, Step, Stretch
@@ -34,7 +35,7 @@ class RunningScaling(Step):
 
     def is_sound(self, channels: int, others: Sequence[Step]) -> bool:
         # The other steps learn sizes in µV, which this one takes away.
-        goes_with_others = all(isinstance(step, Filter | AverageReference) for step in others)
+        goes_with_others = all(isinstance(step, Filter | AverageReference | Baseline) for step in others)
         return goes_with_others and 0 < self.factor <= 1 and 0 < self.floor < 1e9
 
     def runner(self) -> Runner:

@@ -35,6 +35,7 @@ class Expectation:
     average_reference: bool = False
     offset_range: tuple[tuple[float, float], ...] = ()
     """By channel, in µV. Empty if the filter takes any offset out."""
+    is_standardised: bool = False
 
 
 def offset_fault(levels: np.ndarray, channels: Sequence[str], expectation: Expectation) -> Fault | None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from eegedge.signal.faults.profile import Profile
-from eegedge.signal.faults.vitals import TINY, Vitals, middle
+from eegedge.signal.faults.vitals import BANDS, SHARED_BAND, TINY, Vitals, middle
 from eegedge.signal.quality import LARGEST_EEG, RAIL_LEVEL
 
 STUCK_SHARE = 0.9  # of a second's samples repeat; even a coarse converter changes more often
@@ -14,6 +14,8 @@ SMALLEST_CLIPPED_SPAN = 400.0  # µV; no supported amplifier has a smaller range
 SMALLEST_EEG = 0.2  # µV; below any amplifier's own noise
 RAISED_FLOOR = 2.0  # µV/√Hz; a clenched jaw reaches this
 LOOSE_FLOOR = 7.0  # µV/√Hz; only a loose electrode stays above this
+BRIDGED_SHARE = 0.006  # of two channels' power, in their difference
+BRIDGED_MICROVOLTS = 1.0  # likewise; two amplifiers' own noise
 FULL_SCALES = (1000.0, 15686.0, *(4.5e6 / gain for gain in (24, 12, 8, 6, 4, 2, 1)))
 """In µV: of a Muse, a Ganglion, and a Cyton at each of its gains."""
 
@@ -57,6 +59,30 @@ def is_noisy(vitals: Vitals, profile: Profile | None) -> np.ndarray:
     )
     hisses = (floors > 4) & (floors > 3 * usual_floor) & (vitals.floor > RAISED_FLOOR)
     return np.asarray(hisses | (sizes > 4 * usual_size) | (noisy & (floors > 2)))
+
+
+def pair_differences(vitals: Vitals) -> tuple[np.ndarray, np.ndarray]:
+    """`(seconds, channels, channels)`: each difference's power against the pair's, and its size in µV."""
+    powers = vitals.covariance.diagonal(axis1=1, axis2=2)
+    of_both = powers[:, :, None] + powers[:, None]
+    differences = (of_both - 2 * vitals.covariance).clip(0)
+    # The covariance has lost its scale, and the bands' densities give it back.
+    widths = [(high - low) * (SHARED_BAND[0] <= low < SHARED_BAND[1]) for low, high in BANDS]
+    shared_power = 10 ** (vitals.bands / 10) @ widths[: vitals.bands.shape[-1]]
+    return differences / (of_both / 2 + TINY), np.sqrt(differences * shared_power.mean(axis=1)[:, None, None])
+
+
+def bridged_pairs(vitals: Vitals, rows: list[int]) -> list[tuple[int, int]]:
+    """In every one of the seconds. Sound electrodes never agree down to the amplifier's noise."""
+    if not vitals.covariance.size:
+        return []
+    shares, microvolts = pair_differences(vitals)
+    are_alike = np.triu(((shares < BRIDGED_SHARE) & (microvolts < BRIDGED_MICROVOLTS)).all(axis=0), 1)
+    return [
+        (first, second)
+        for first, second in np.argwhere(are_alike).tolist()
+        if first in rows and second in rows
+    ]
 
 
 def is_at_rail(level: float, earlier: tuple[float, float] | None, others: np.ndarray) -> bool:

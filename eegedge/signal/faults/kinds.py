@@ -8,6 +8,7 @@ REMEDIES = {
     "railed": "Press it down or wet it",
     "noisy": "Seat it again, keep its wire still, and relax the muscles near it",
     "hum": "Seat the ground electrode, move away from cables and chargers, or stream with --notch",
+    "bridged": "Wipe the gel from the skin between them, and check their wires",
     "not-eeg": "Leave it out with --channels",
     "gain": "Set the amplifier's gain and --unit as they were in training, or train again",
     "filtered": "Send the signal as in training, with the sending program's filter off if it was off then",
@@ -36,6 +37,8 @@ class Fault:
     def remedy(self) -> str:
         if self.kind == "hum":
             return f"{REMEDIES['hum']} {self.details['hertz']:g}"
+        if "is_standardised" in self.details:
+            return "Train it again on the signal in µV"
         if "offset_microvolts" in self.details:
             return OFFSET_REMEDY
         if order := self.details.get("order"):

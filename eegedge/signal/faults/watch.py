@@ -108,6 +108,9 @@ class Watch:
         if self.comparison and alive and self.seconds >= FEWEST_TO_COMPARE:
             decibels = self.comparison.decibels(recent.take(slice(-COMPARED, None)))[alive]
             whole = self.comparison.filtering(decibels) or self.comparison.gain(decibels)
+            if whole and whole.kind == "gain" and self._expectation.is_standardised:
+                cause = "The model was trained on z-scored trials, and this signal is in µV"
+                whole = Fault("gain", None, cause, whole.details | {"is_standardised": True})
         if not (self.comparison and self.seconds < FEWEST_TO_COMPARE) and not (
             whole and whole.kind == "gain"
         ):
@@ -123,8 +126,21 @@ class Watch:
             whole = self.comparison.order(recent)
         if not whole and not found and self.seconds >= FEWEST_FOR_OFFSET:
             whole = offset_fault(middle(recent.level[-COMPARED:]), self.channels, self._expectation)
+        found |= self._bridged(recent, [row for row in alive if row not in found])
         hum = self._hum(recent, [row for row in alive if row not in found])
         return [fault for fault in (*(found[row] for row in sorted(found)), whole, hum) if fault]
+
+    def _bridged(self, recent: Vitals, rows: list[int]) -> dict[int, Fault]:
+        if self.seconds < FEWEST_TO_COMPARE:
+            return {}
+        pairs = electrodes.bridged_pairs(recent.take(slice(-LASTING, None)), rows)
+        return {
+            row: self._fault(
+                "bridged", row, f"gives the same signal as {self.channels[other]}: gel or a wire joins them"
+            )
+            for pair in pairs
+            for row, other in (pair, pair[::-1])
+        }
 
     def _was_disturbed(self, found: dict[int, Fault]) -> bool:
         """A bad electrode, even one that is only just failing, spoils the correlations."""

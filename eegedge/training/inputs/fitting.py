@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from eegedge.data.input_spec import InputSpec
 from eegedge.data.trials import Trials
+from eegedge.runtime.detectors.hands import mirror_order, sides_of
 from eegedge.signal.chain.alignment import Alignment
 from eegedge.signal.chain.filling import Filling
 from eegedge.signal.chain.preprocessing import Preprocessing
@@ -40,4 +41,7 @@ class ChainPlan:
         seconds = windows.data[:, 0].size / windows.sfreq
         pieces = windows.data[:: int(seconds // MOST_SECONDS) + 1, channels]
         kinds: list[type[Step]] = [Filling, Alignment] if self.aligns else [Filling]
-        return channels, steps.fitted(kinds, list(pieces), windows.sfreq)
+        steps = steps.fitted(kinds, list(pieces), windows.sfreq)
+        if (filling := steps.get(Filling)) and sides_of(windows.classes):
+            steps = steps.plus(filling.mirrored(mirror_order([windows.channels[row] for row in channels])))
+        return channels, steps

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from eegedge.data.channels import canonical, electrodes_of, match_channels
+from eegedge.data.readers.folders import quietly
 from eegedge.data.recording import Recording
 from eegedge.data.trials import Trials
 from eegedge.errors import UsageError
@@ -87,6 +88,14 @@ def reference_of(source: Recording | Trials, channels: Sequence[str]) -> str:
         len(channels),
     )
     return AVERAGE
+
+
+def common_reference(sources: Sequence[Recording | Trials], channels: Sequence[str]) -> str:
+    """The one that all can be brought to, whatever their order. An average can be taken of any."""
+    with quietly():
+        references = [reference_of(source, channels) for source in sources]
+    chosen = min(references, key=lambda name: (name != AVERAGE, name == AS_IT_IS, name))
+    return reference_of(sources[references.index(chosen)], channels)
 
 
 def referenced(channels: Sequence[str], reference: str, available: Sequence[str] = ()) -> tuple[str, ...]:

@@ -3,8 +3,9 @@
 import logging
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,7 @@ from eegedge.data.readers.folders import Found, quietly
 from eegedge.data.recording import Event, Recording, SignalStream
 from eegedge.data.trials import Trials
 from eegedge.errors import EegEdgeError, UsageError
-from eegedge.signal.bands import common_band
+from eegedge.signal.bands import LOWEST_EDGE, MOST_TRIALS, common_band
 from eegedge.signal.chain.filtering import Filter
 from eegedge.signal.chain.preprocessing import Preprocessing
 from eegedge.signal.chain.reference import AverageReference
@@ -38,6 +39,7 @@ CUE_OFFSET = 0.5  # seconds; a person needs this long to begin
 WINDOW_SECONDS = 3.0  # ends inside the usual cue of 4 s
 ALIGNED_WINDOW = (0.25, 2.25)  # its offset and length; people are most alike soon after the cue
 SHORTEST_BLOCK_SECONDS = 0.5
+GLIMPSE_SAMPLES = 2000
 
 
 def input_spec_for(sources: Sequence[Any], settings: Settings) -> tuple[InputSpec, tuple[float, ...] | None]:
@@ -71,7 +73,8 @@ def input_spec_for(sources: Sequence[Any], settings: Settings) -> tuple[InputSpe
     bad = _other_files_checked(sources, first, settings)
     channels = _channels(first.channels, off, bad, settings)
     reference = settings.reference
-    reference = reference or history.reference_of(first, channels)
+    glimpses = _glimpses(sources, channels, first, settings)
+    reference = reference or history.common_reference(glimpses, channels)
     if settings.best_channels and reference == history.AVERAGE and not settings.reference:
         log.warning(
             "Warning: the data is average-referenced, so each electrode holds a little of all the others. "
@@ -88,19 +91,52 @@ def input_spec_for(sources: Sequence[Any], settings: Settings) -> tuple[InputSpe
         _rest_class(settings, events),
         steps=Preprocessing(AverageReference() if reference == history.AVERAGE else None),
     )
-    spec = _with_filter(replace(spec, notch=settings.notch), first, settings)
+    spec = _with_filter(replace(spec, notch=settings.notch), _most_filtered(glimpses), settings)
     return spec, spec.band
 
 
-def _with_filter(spec: InputSpec, first: Recording | Trials, settings: Settings) -> InputSpec:
+def _glimpses(
+    sources: Sequence[Any], channels: Sequence[str], first: Recording | Trials, settings: Settings
+) -> list[Recording | Trials]:
+    """Enough of each source to see how it was prepared. Those that lack a channel will be refused later."""
+    glimpses = [first]
+    for source in sources[1:] if len(sources) > 1 else ():
+        with suppress(EegEdgeError), quietly():
+            opened = open_source(source, settings.read_options)
+            montage_for(channels, opened.channels, settings.channels)
+            if isinstance(opened, Trials):
+                glimpses.append(opened.take(np.arange(0, len(opened), len(opened) // MOST_TRIALS + 1)))
+            else:
+                start = replace(opened, blocks=islice(opened.blocks, 1)).load()
+                glimpses.append(replace(start, data=start.data[:, :GLIMPSE_SAMPLES].copy()))
+    return glimpses
+
+
+def _is_raw(source: Recording | Trials) -> bool:
+    return isinstance(source, Recording) or offsets_dominate(source.data)
+
+
+def _most_filtered(glimpses: list[Recording | Trials]) -> Recording | Trials:
+    """Any source can be brought to the narrowest band, and none to a wider one, whatever their order."""
+
+    def width(source: Recording | Trials) -> tuple[float, bool, float]:
+        low, high = history.band_of(source, source.sfreq) or (0, np.inf)
+        is_open = low <= LOWEST_EDGE and high >= source.sfreq / 2
+        # Of those with no band, a raw one leads, as it needs a filter. The size only breaks a tie.
+        return np.inf if is_open else high / low, not _is_raw(source), float(np.nanstd(source.data))
+
+    return min(glimpses, key=width) if len(glimpses) > 1 else glimpses[0]
+
+
+def _with_filter(spec: InputSpec, guide: Recording | Trials, settings: Settings) -> InputSpec:
     sfreq = spec.sfreq
-    is_raw = isinstance(first, Recording) or offsets_dominate(first.data)
+    is_raw = _is_raw(guide)
     if settings.band != "none":
-        if isinstance(first, Trials):
+        if isinstance(guide, Trials):
             with quietly():
-                montage = montage_for(spec.channels, first.channels, settings.channels)
-                first = conform_trials(first, montage, sfreq)
-        spec = replace(spec, data_band=history.band_of(first, sfreq))
+                montage = montage_for(spec.channels, guide.channels, settings.channels)
+                guide = conform_trials(guide, montage, sfreq)
+        spec = replace(spec, data_band=history.band_of(guide, sfreq))
     band = None if isinstance(settings.band, str) else common_band(settings.band, spec.data_band)
     if band and band != tuple(settings.band):
         log.info("The data only has %g to %g Hz of --band, so that is the model's band.", *band)
@@ -109,7 +145,7 @@ def _with_filter(spec: InputSpec, first: Recording | Trials, settings: Settings)
         log.info("The signal is raw, so it is band-passed from %g to %g Hz. Change that with --band.", *band)
     if band or is_raw or not spec.data_band:
         return replace(spec, sections=settings.filter_for(sfreq, band), band=band)
-    sections, limit = history.live_filter(first.data, sfreq, spec.data_band)
+    sections, limit = history.live_filter(guide.data, sfreq, spec.data_band)
     if settings.notch is not None:  # the trials need that too
         sections = with_notch(sections, settings.notch, sfreq)
         limit = None
@@ -187,7 +223,9 @@ def _other_files_checked(sources: Sequence[Any], first: Recording | Trials, sett
             )
         if replace(other.history, bad_channels=()) != replace(first.history, bad_channels=()):
             log.warning(
-                "Warning: %s was filtered or referenced unlike the first file, which the model follows.", name
+                "Warning: %s was filtered or referenced unlike the first file. "
+                "All are brought to the narrowest band and one reference.",
+                name,
             )
     return bad
 

@@ -16,8 +16,17 @@ from eegedge.runtime.decisions.commands import CommandRules
 from eegedge.runtime.model.card import USUAL_RULES
 from eegedge.signal.chain.preprocessing import Preprocessing
 from eegedge.signal.faults.profile import Profile
+from eegedge.signal.filters import valid_frames
 from eegedge.training.search.dataset.loading import timeline_of
 from eegedge.training.search.dataset.timeline import Timeline
+
+
+def _with_whole_gaps(source: Source) -> Source:
+    """Where one electrode has no numbers, none counts. Or a chain that fills it in would give more trials."""
+    signal = source.signal
+    if isinstance(signal, Trials) or (is_valid := valid_frames(signal.data)).all():
+        return source
+    return source._replace(signal=replace(signal, data=np.where(is_valid, signal.data, np.nan)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +52,9 @@ class TrainingData:
     def _cut(self, sources: tuple[Source, ...], spec: InputSpec, is_training: bool) -> tuple[Trials, int]:
         def cut(source: Source, name: str) -> tuple[Trials, int]:
             margin = self.margin if is_training else 0
-            return cut_source(source, spec, len(sources), margin, self.names_events, all_rest=is_training)
+            return cut_source(
+                _with_whole_gaps(source), spec, len(sources), margin, self.names_events, all_rest=is_training
+            )
 
         trials, start = joined_at_window(list(usable(sources, cut)))
         if self.subject is not None:

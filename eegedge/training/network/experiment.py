@@ -95,6 +95,7 @@ def new_network(
         network.load_state_dict({name: torch.from_numpy(values) for name, values in base[1].items()})
         scale_logits(network, base[0].temperature)
         scaling = base[0].scaling
+        network.scaling.baseline = base[0].baseline_correction
     else:
         initialise(network, recipe.init)
         if recipe.standardise:

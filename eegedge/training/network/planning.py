@@ -96,6 +96,8 @@ def plan_for(fold: Fold, settings: Settings, is_new: bool) -> Plan:
 
 def ready_to_tune(network: Network, settings: Settings) -> Settings:
     """All of its views learn together then, so no augmentation may harm any of them."""
+    if network.scaling.baseline:  # its samples must stay in their place
+        settings = _with_recipe(settings, NO_SHIFTING)
     if not isinstance(network, ManyViews):
         return settings
     for view in network.views:

@@ -45,6 +45,7 @@ from eegedge.training.network.loop import Progress
 from eegedge.training.options.recipes import Recipe
 from eegedge.training.options.settings import Settings
 from eegedge.training.runs import run_folder
+from eegedge.training.runs.going_live import ready_to_go_live
 from eegedge.training.runs.run_folder import Run
 from eegedge.training.runs.starting_point import settings_and_base, with_base
 from eegedge.training.runs.watching import Watcher, watchers
@@ -252,7 +253,8 @@ def finish(
         extra["cross_validation"] = run_folder.read_versioned(saved)["scores"]
     result = run_experiment(data, settings, base, folder / run_folder.RESUME, after_epoch)
     extra |= _channel_table(data, result, settings)
-    return Run(folder, run_folder.write_results(folder, result, settings, extra))
+    finished = run_folder.finished_of(result, settings, extra)
+    return run_folder.write_finished(folder, ready_to_go_live(finished, data.sources, data.test_sources))
 
 
 def _channel_table(data: TrainingData, result: Result, settings: Settings) -> dict[str, Any]:
@@ -270,7 +272,8 @@ def train_in_memory(data: list[Any], options: dict[str, Any]) -> tuple[run_folde
     if settings.auto:
         return searched(loaded, settings, lambda done, total, what: None), settings
     result = run_experiment(loaded, settings, base)
-    return run_folder.finished_of(result, settings, _channel_table(loaded, result, settings)), settings
+    finished = run_folder.finished_of(result, settings, _channel_table(loaded, result, settings))
+    return ready_to_go_live(finished, loaded.sources, ()), settings
 
 
 def _is_simulated(data: list[Any]) -> bool:

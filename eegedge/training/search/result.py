@@ -14,6 +14,7 @@ from eegedge.runtime.model.runs import write_model
 from eegedge.training.inputs.training_data import TrainingData
 from eegedge.training.options.settings import Settings
 from eegedge.training.runs import run_folder
+from eegedge.training.runs.going_live import ready_to_go_live
 from eegedge.training.search.choosing import OnStep, search
 from eegedge.training.search.learners.candidates import Family
 
@@ -76,7 +77,7 @@ def searched(data: TrainingData, settings: Settings, on_step: OnStep) -> run_fol
             "doubt": verdict.doubt,
             "has_estimate": verdict.has_estimate,
         }
-    return run_folder.Finished(model, summary, windows)
+    return ready_to_go_live(run_folder.Finished(model, summary, windows), data.sources, data.test_sources)
 
 
 def finish_search(folder: Path, data: TrainingData, settings: Settings, on_step: OnStep) -> run_folder.Run:

@@ -38,8 +38,8 @@ def person(kind, seed=0, cues=48, odds=2):
 @pytest.mark.parametrize(
     ("kind", "signals", "options"),
     [
-        ("flicker", {"lines"}, {}),
-        ("muscle", {"muscle", "all bands"}, {}),
+        ("flicker", {"lines", "rhythms"}, {}),
+        ("muscle", {"muscle", "all bands", "rhythms"}, {}),
         ("evoked", {"waveform"}, {"cues": 240, "odds": 6}),
     ],
 )

@@ -13,6 +13,7 @@ function render() {
   show("file-field", isFile);
   show("upload-field", isFile);
   show("rate-field", isFile || isSerial || (isReal && askedFor.has("rate")));
+  show("pins-field", isReal);
   show("baud-field", isSerial);
   show("stream-field", isFile && askedFor.has("stream"));
   show("unit-field", isReal && askedFor.has("unit"));
@@ -72,7 +73,7 @@ async function chosenFile() {
 async function connect() {
   const source = chosen() === "file" ? await chosenFile() : chosen() === "board" ? byId("board").value : chosen();
   const given = (field) => (byId(`${field}-field`).hidden ? null : byId(field).value || null);
-  const fields = { source, sfreq: given("rate"), serial_port: given("port"), stream: given("stream"), baud: given("baud"), unit: given("unit") };
+  const fields = { source, sfreq: given("rate"), serial_port: given("port"), stream: given("stream"), baud: given("baud"), unit: given("unit"), pins: given("pins") };
   const next = state.waiting_switch ? "try" : "check";
   if (source) await actAndGo(next, "connect", fields);
 }
