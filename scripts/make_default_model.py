@@ -31,5 +31,6 @@ if __name__ == "__main__":
             notes=NOTES,
         )
         bundle = eegedge.export_bundle(run, "onnx", ROOT / "exported" / "default", force=True)
+    (bundle.path / "README.txt").unlink()  # docs/export.md describes this one
     shutil.copytree(bundle.path, ROOT / "eegedge" / "runtime" / "default", dirs_exist_ok=True)
     print(f"Test accuracy: {run.metrics['test_accuracy']:.1%}")

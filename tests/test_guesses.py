@@ -13,6 +13,7 @@ from scipy.signal import butter, sosfiltfilt
 import eegedge
 from eegedge import Event, Recording, Trials
 from eegedge.errors import EegEdgeError
+from eegedge.export.building.foreign_graph import Wrapping
 from eegedge.runtime.model.model_files import read_card
 from eegedge.signal.chain.baseline import Baseline
 
@@ -190,3 +191,9 @@ def test_predict_gives_every_cue_a_row():
     ]
     assert [row["trial"] for row in rows if row["reason"] and row["label"] is None] == [3, 5, 10]
     assert not any(row["reason"] for row in eegedge.predict(run.path, whole))
+
+
+def test_an_export_that_doubles_sure_logits_does_not_pass():
+    sure = np.array([[20.0, -20.0], [-25.0, 25.0]])
+    wrapping = Wrapping(channels=1, window=1, outputs=2)
+    assert wrapping.mismatch(sure, sure) < wrapping.tolerance < wrapping.mismatch(2 * sure, sure)

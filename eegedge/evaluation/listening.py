@@ -84,4 +84,4 @@ def _suspicion(
     loud = rise[band, channel] > np.log(MUCH_LOUDER)
     if bands[band][1] <= 8 and (loud or NEAR_THE_EYES.fullmatch(canonical(card.channels[channel]))):
         return "eyes"
-    return "muscle" if bands[band][0] >= 30 or (bands[band][0] >= 20 and loud and card.rest_class) else None
+    return "muscle" if bands[band][0] >= 30 or (bands[band][0] >= 20 and loud) else None

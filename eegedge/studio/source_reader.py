@@ -18,9 +18,11 @@ from eegedge.signal.faults.watch import Watch
 from eegedge.signal.filters import butterworth_highpass, without_mains
 
 NO_NUMBERS = {
-    "kind": "missing", "channel": None, "cause": "The source sends no numbers, on any electrode",
+    "kind": "missing",
+    "channel": None,
+    "cause": "The source sends no numbers, on any electrode",
     "remedy": "Check the headset, and the program that sends its signal",
-}  # fmt: skip
+}
 Activity = Callable[[Acquisition], None]
 """Reads until that raises EOFError."""
 

@@ -31,11 +31,16 @@ from eegedge.text import names_in
 
 SIMULATED_CHANNELS = ("Fp1", "Fp2", "C3", "C4", "O1", "O2")
 BOARDS = {
-    "muse-2": "Muse 2", "muse-s": "Muse S", "muse-s-athena": "Muse S Athena", "muse-2016": "Muse 2016",
-    "cyton": "OpenBCI Cyton", "cyton-daisy": "OpenBCI Cyton with Daisy",
-    "ganglion-native": "OpenBCI Ganglion", "ganglion": "OpenBCI Ganglion with its dongle",
+    "muse-2": "Muse 2",
+    "muse-s": "Muse S",
+    "muse-s-athena": "Muse S Athena",
+    "muse-2016": "Muse 2016",
+    "cyton": "OpenBCI Cyton",
+    "cyton-daisy": "OpenBCI Cyton with Daisy",
+    "ganglion-native": "OpenBCI Ganglion",
+    "ganglion": "OpenBCI Ganglion with its dongle",
     "unicorn": "g.tec Unicorn",
-}  # fmt: skip
+}
 NEED_A_PORT = ("cyton", "cyton-daisy", "ganglion")
 UPLOADS = Path("uploads")
 LARGEST_UPLOAD = 200 << 20

@@ -82,8 +82,7 @@ def test_flicker_warns_of_seizures_once(cli):
 @pytest.mark.parametrize("model", ["long-blink", "flicker:13,17"])
 def test_the_demo_performs_it_without_torch(model):
     program = f"""import itertools, sys
-sys.modules["torch"] = sys.modules["onnx"] = Nonefrom scipy.signal import butter, sosfilt
-
+sys.modules["torch"] = sys.modules["onnx"] = None
 import eegedge
 print(sum(bool(line["command"]) for line in itertools.islice(eegedge.stream("demo", {model!r}), 900)))"""
     assert int(subprocess.check_output([sys.executable, "-c", program])) >= 2

@@ -73,7 +73,7 @@ def test_a_lively_electrode_is_left_alone_and_a_loose_one_is_filled_in(seed):
         signal[seed] *= gain
         preprocessor = Preprocessor(filling())
         preprocessor(signal)
-        assert np.hstack(preprocessor.filled)[seed].mean() == pytest.approx(is_filled, abs=0.02)
+        assert np.hstack(preprocessor.filled)[seed].mean() == pytest.approx(float(is_filled), abs=0.02)
 
 
 @pytest.mark.parametrize("make", WINDOWS)

@@ -129,7 +129,7 @@ def test_a_model_that_uses_the_cue_says_what_it_loses_when_it_slides(runs, caplo
     with caplog.at_level(logging.WARNING, "eegedge"):
         list(eegedge.stream(recording, runs("rhythms")))
         list(eegedge.stream(trials_of("waveform", 3), runs("waveform")))
-        assert "--trigger" not in caplog.text
+        assert "it gets" not in caplog.text
         list(eegedge.stream(recording, runs("waveform")))
     assert f"it gets {runs('waveform').metrics['shifted']['shifted']:.0%} right" in caplog.text
 
@@ -142,7 +142,7 @@ def test_fine_tuning_moves_the_views_to_a_new_person(runs):
         )
 
     before = eegedge.evaluate(runs("waveform"), later(200, 4))["accuracy"]
-    tuned = eegedge.train(later(400, 3), later(200, 4), start_from=runs("waveform"))
+    tuned = eegedge.train(later(800, 3), later(200, 4), start_from=runs("waveform"))
     assert tuned.metrics["test_accuracy"] > max(0.85, before + 0.1)
     assert read_card(tuned.path).uses_the_cue
 

@@ -174,7 +174,7 @@ def train_on_fold(
     plan = plan_for(fold, settings, is_new=base is None)
     with own_randomness(device):
         network, card = new_network(fold, windows, plan.settings, base, plan=plan)
-        settings = ready_to_tune(network, plan.settings) if base else plan.settings
+        settings = ready_to_tune(network, plan.settings, len(fold.training)) if base else plan.settings
         card = _with_cue_use(card, plan, base)
         planning_seconds = time.perf_counter() - began
         report: OnEpoch | None = (lambda progress: on_epoch(progress, card)) if on_epoch else None

@@ -16,7 +16,7 @@ from eegedge.training.views.choosing import RHYTHMS, ScoredViews, score_views
 FEWEST_TO_LEARN = 300  # trials; with fewer, the learned view adds nothing to the closed-form one
 LEARNED_SHARE = 0.5  # of what the rhythms say; the closed-form view has the rest
 FIRST_REACH = 0.3  # epochs only polish a head that was just fitted to the same trials
-TUNING_REACH = 10.0  # on new data it may move as far as a layer of the learned view does
+REACH_A_TRIAL = 0.125  # when it is tuned: the more new trials there are, the farther it may move
 NO_SHIFTING = {"shift": 0.0, "crop": 1.0}
 NO_FLIPPING = {"sign_flip": False, "mixup": 0.0}  # powers add up in a mix, but waves do not
 NO_AUGMENTATION = NO_SHIFTING | NO_FLIPPING | {"spectral_jitter": 0.0}
@@ -94,13 +94,13 @@ def plan_for(fold: Fold, settings: Settings, is_new: bool) -> Plan:
     return Plan(_with_recipe(settings, NO_AUGMENTATION | brief), scored, True, 0.0)
 
 
-def ready_to_tune(network: Network, settings: Settings) -> Settings:
+def ready_to_tune(network: Network, settings: Settings, trials: int) -> Settings:
     """All of its views learn together then, so no augmentation may harm any of them."""
     if network.scaling.baseline:  # its samples must stay in their place
         settings = _with_recipe(settings, NO_SHIFTING)
     if not isinstance(network, ManyViews):
         return settings
     for view in network.views:
-        view.linear.anchor_here(TUNING_REACH)
+        view.linear.anchor_here(REACH_A_TRIAL * trials)
     names = {view.plan["name"] for view in network.views}
     return settings if names == {RHYTHMS} else _with_recipe(settings, NO_AUGMENTATION)
