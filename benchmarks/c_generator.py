@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 import onnxruntime
 from common import ROOT, WORK, print_table, trained_bundle
-from microcontroller import counted
+from microcontroller import exported
 
 sys.path.append(str(ROOT / "tests"))
-from cross_compile import run_on
+from cross_compile import count_instructions, run_on
 
 BOARD = "Cortex-M4F"
 GENERATE = (
@@ -36,7 +36,8 @@ def generators_count(bundle):
 
 
 def row(name, run):
-    bundle, ours, _ = counted(BOARD, run)
+    bundle = exported(run)
+    ours = count_instructions(BOARD, bundle).hop
     theirs = generators_count(bundle.path)
     return name, f"{ours / 1e6:.2f}", f"{theirs / 1e6:.1f}", f"{theirs / ours:.1f}×"
 

@@ -2,7 +2,6 @@
 
 import logging
 import sys
-from pathlib import Path
 
 from common import DATA, ROOT, WORK, kept_run, print_table, trained_bundle
 from switch_tasks import MOTOR
@@ -11,9 +10,7 @@ import eegedge
 from eegedge.runtime.model.model_files import PACKAGED_MODEL
 
 sys.path.append(str(ROOT / "tests"))
-from cross_compile import BOARDS, footprint, run_on
-
-from eegedge.runtime.model.probes import noise_for
+from cross_compile import BOARDS, CORE_FLAGS, count_instructions, footprint
 
 PRESETS = {
     "long-blink": {"channels": "Fp1,Fp2"},
@@ -40,41 +37,47 @@ def switches():
         )
 
 
-def counted(board, run, int8=False):
-    """The bundle, the instructions of one hop, and the bytes of stack."""
-    bundle = eegedge.export_bundle(run, "c", WORK / "bundles/board", force=True, int8=int8, max_loss=100)
-    card, program = bundle.card, Path(__file__).with_name("count_instructions.c")
-    spreads = ",".join(map(str, noise_for(card, (len(card.channels), 1000)).std(axis=1)))
-    output = run_on(board, bundle.path / "c", program, f"-DMICROVOLTS={spreads}")[1]
-    count, stack, quality = map(int, output.split()[:3])
-    assert quality == 0, "a withheld decision skips the command rules"
-    return bundle, count, stack
+def exported(run, int8=False):
+    return eegedge.export_bundle(run, "c", WORK / "bundles/board", force=True, int8=int8, max_loss=100)
 
 
-def row(board, name, run, int8=False):
-    bundle, count, stack = counted(board, run, int8)
-    card = bundle.card
-    flash, ram = footprint(board, bundle.path / "c")
-    sizes = (f"{size / 1024:.1f}" for size in (flash, ram + stack))
-    estimate = bundle.reports["c"]["instructions_a_second"] / 1e6
-    rate = f"{count * card.sfreq / card.default_hop / 1e6:.1f}"
-    name += ", int8" * int8
-    return board, name, len(card.channels), *sizes, rate, f"{estimate:.1f}" if board == "Cortex-M4F" else ""
+def rows_of(name, run, int8):
+    bundle = exported(run, int8)
+    hops_a_second = bundle.card.sfreq / bundle.card.default_hop
+    for board in BOARDS:
+        ours = count_instructions(board, bundle)
+        flash, ram = footprint(board, bundle.path / "c")
+        in_cores = [
+            count_instructions(board, bundle, *flags).hop
+            for own, flags in CORE_FLAGS.values()
+            if own == board
+        ]
+        estimate = bundle.reports["c"]["instructions_by_set"][board] / hops_a_second
+        yield (
+            board,
+            name + ", int8" * int8,
+            len(bundle.card.channels),
+            *(f"{size / 1024:.1f}" for size in (flash, ram + ours.stack_bytes)),
+            f"{ours.hop * hops_a_second / 1e6:.1f}",
+            *(
+                f"{count / 1e3:,.0f}"
+                for count in (ours.hop, ours.hop / bundle.card.default_hop, ours.worst_push)
+            ),
+            f"{max(in_cores) / ours.hop:.2f}",
+            f"{estimate / max(in_cores):.2f}",
+        )
 
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    networks = [(name, trained_bundle(name)) for name in ("eegnet", "deepconvnet")]
-    rows = [row(board, "streamnet", PACKAGED_MODEL, int8) for board in BOARDS for int8 in (False, True)]
-    rows += [row("Cortex-M4F", name, run, int8=True) for name, run in networks]
-    rows += [row("Cortex-M4F", name, run) for name, run in (*networks, *switches())]
+    networks = [
+        ("streamnet", PACKAGED_MODEL),
+        *((name, trained_bundle(name)) for name in ("eegnet", "deepconvnet")),
+    ]
+    models = [(*network, int8) for network in networks for int8 in (False, True)]
+    models += [(*switch, False) for switch in switches()]
     columns = (
-        "board",
-        "model",
-        "channels",
-        "flash, KB",
-        "RAM, KB",
-        "million instructions a second",
-        "estimate",
+        *("board", "model", "channels", "flash, KB", "RAM, KB", "million instructions a second"),
+        *("thousand a hop", "mean push", "worst push", "a core's flags ÷ ours", "estimate ÷ count"),
     )
-    print_table(columns, rows)
+    print_table(columns, [row for model in models for row in rows_of(*model)])

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from eegedge.errors import UsageError as UsageError
     from eegedge.export.bundle import Bundle as Bundle
     from eegedge.export.bundle import export_bundle as export_bundle
+    from eegedge.export.network import load_network as load_network
     from eegedge.importing.checkpoint import import_checkpoint as import_checkpoint
     from eegedge.importing.modules import import_model as import_model
     from eegedge.live.decisions import DecisionStream as DecisionStream
@@ -66,6 +67,7 @@ _HOMES = {
     "report": "reports",
     "export_bundle": "export.bundle",
     "Bundle": "export.bundle",
+    "load_network": "export.network",
     "stream": "presets.streaming",
     "DecisionStream": "live.decisions",
     "check": "presets.by_name",

@@ -5,12 +5,15 @@ import json
 import os
 import shutil
 import sys
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from eegedge.errors import EegEdgeError, first_line
+
+SECONDS_BETWEEN_TRIES = 0.1
 
 
 def _is_running(process: int) -> bool:
@@ -144,3 +147,27 @@ def exclusive_use(path: Path, refusal: str) -> Iterator[None]:
         except OSError:
             pass  # some network file systems have no locks
         yield
+
+
+@contextmanager
+def taking_turns(folder: Path) -> Iterator[None]:
+    """Waits until no other thread or process is inside this block for the same folder."""
+    folder = folder.resolve()
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    lock = folder.with_name(f".{folder.name}.lock")
+    while True:
+        with ExitStack() as held:
+            try:
+                file = held.enter_context(lock.open("ab"))
+                held.enter_context(exclusive_use(lock, "in use"))
+                is_ours = os.path.samestat(os.fstat(file.fileno()), lock.stat())  # its last holder removes it
+            except (EegEdgeError, FileNotFoundError):
+                is_ours = False
+            if is_ours:
+                try:
+                    yield
+                finally:
+                    with suppress(OSError):  # Windows does not remove an open file
+                        lock.unlink()
+                return
+        time.sleep(SECONDS_BETWEEN_TRIES)

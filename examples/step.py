@@ -13,8 +13,8 @@ session = onnxruntime.InferenceSession(sys.argv[1])
 card = json.loads(session.get_modelmeta().custom_metadata_map["eegedge.card"])
 (_, hop), (state_size,) = (given.shape for given in session.get_inputs())
 signal = np.loadtxt(sys.argv[2], np.float32, delimiter=",", ndmin=2).T
-# Copies of the first sample change nothing, and put each step's end where `eegedge stream` decides.
-signal = np.pad(signal, [(0, 0), (-card["window"] % hop, 0)], "edge")
+# NaN stands for a missing sample. These put each step's end where `eegedge stream` decides.
+signal = np.pad(signal, [(0, 0), (-card["window"] % hop, 0)], constant_values=np.nan)
 
 state = np.zeros(state_size, np.float32)
 for start in range(0, signal.shape[1] - hop + 1, hop):

@@ -4,6 +4,8 @@ import subprocess
 from pathlib import Path
 from typing import NamedTuple
 
+from eegedge.runtime.model.probes import noise_for
+
 SUPPORT = Path(__file__).parent / "export" / "boards"
 STRICT = ["-std=c99", "-O2", "-Wall", "-Wextra", "-Werror"]
 ARM = ["-mthumb", "-nostartfiles", "-T", SUPPORT / "memory.ld"]
@@ -51,11 +53,28 @@ BOARDS = {
     ),
 }
 
+# What Arduino's cores add to or change in our own flags, from their platform.txt.
+CORE_FLAGS = {
+    "UNO R4": ("Cortex-M4F", ["-Os", "-std=gnu11", "-fno-builtin", "-fsigned-char"]),
+    "Nano 33 BLE": ("Cortex-M4F", ["-Os", "-std=gnu11", "-mfloat-abi=softfp", "-fomit-frame-pointer"]),
+    "SAMD21, Pico": ("ARMv6-M", ["-Os", "-std=gnu11"]),
+    "ESP32-C3": ("RV32IMC", ["-Os", "-std=gnu11", "-fno-jump-tables", "-fno-tree-switch-conversion"]),
+}
+
+
+class Count(NamedTuple):
+    hop: int
+    """The instructions of a usual hop, with its decision."""
+    worst_push: int
+    stack_bytes: int
+
 
 def _build(board, folder, *extra):
     sources = [folder / name for name in ("ee_engine.c", "ee_signal.c", "eegedge_model.c")]
     program, linking = folder.parent / "board.elf", ["-ffunction-sections", "-Wl,--gc-sections", "-lm"]
-    compiler = [f"{board.tools}gcc", *STRICT, *board.flags, "-I", folder, "-I", SUPPORT, "-o", program]
+    # Given two ways to pass floats, GCC would link the libraries of neither.
+    flags = [flag for flag in board.flags if flag != "-mfloat-abi=hard" or "-mfloat-abi=softfp" not in extra]
+    compiler = [f"{board.tools}gcc", *STRICT, *flags, "-I", folder, "-I", SUPPORT, "-o", program]
     subprocess.run([*compiler, *sources, *extra, *linking], check=True)
     return program
 
@@ -68,6 +87,16 @@ def run_on(name, folder, *sources_and_flags):
     command = [*board.qemu, *quiet, "-semihosting", "-icount", "shift=0", "-kernel", program]
     done = subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=200)
     return done.returncode, done.stdout + done.stderr
+
+
+def count_instructions(name, bundle, *flags):
+    card = bundle.card
+    spreads = ",".join(map(str, noise_for(card, (len(card.channels), 1000)).std(axis=1)))
+    Path(bundle, "c/spreads.h").write_text(f"#define MICROVOLTS {spreads}\n")
+    output = run_on(name, Path(bundle, "c"), SUPPORT / "count_instructions.c", *flags)[1]
+    *figures, quality = map(int, output.split()[:4])
+    assert quality == 0, "a withheld decision skips the command rules"
+    return Count(*figures)
 
 
 def footprint(name, folder):

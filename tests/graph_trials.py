@@ -39,8 +39,15 @@ def stock_forward(model):
 
 def assert_as_stock(engine, model, card, hop, rng):
     samples = rng.normal(size=(len(card.channels), card.window + 10 * hop))
-    chunks = np.split(samples, np.sort(rng.integers(samples.shape[1], size=12)), axis=1)
-    ours = [decision for chunk in chunks for decision in engine.push(chunk)]
+    chunks = np.split(samples, np.sort(rng.integers(samples.shape[1], size=rng.choice([12, 150]))), axis=1)
+    ours = []
+    for chunk in chunks:
+        ours += engine.push(chunk)
+        # Neither a decision off the grid, nor work on a window that never comes, may change an answer.
+        if rng.random() < 0.05:
+            engine.decide()
+        if rng.random() < 0.05:
+            engine.work_ahead(int(rng.integers(card.window)))
     whole = WindowedEngine(stock_forward(model), card, hop, True).push(samples)
     assert [d.sample for d in ours] == [d.sample for d in whole]
     np.testing.assert_allclose([d.probabilities for d in ours], [d.probabilities for d in whole], atol=1e-4)

@@ -90,6 +90,9 @@ def pretend_cuda():
     """Yields how often each operation ran on it."""
     driver = {
         "is_available": lambda: True,
+        "device_count": lambda: 2,
+        "get_device_name": lambda device=None: "a simulated card",
+        "synchronize": lambda device=None: None,
         "is_current_stream_capturing": lambda: False,
         "get_rng_state": lambda device: None,
         "set_rng_state": lambda state, device: None,

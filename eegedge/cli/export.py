@@ -20,8 +20,12 @@ def command(
         Path | None, Argument(help="A run, or a preset. [default: the latest under ./runs]")
     ] = None,
     format: Annotated[
-        str, Option(metavar="NAME", help="onnx, torchscript, c, step, web, arduino or all.")
-    ] = "onnx",
+        list[str] | None,
+        Option(
+            metavar="NAMES",
+            help="One or more of onnx, torchscript, pt2, c, step, web, arduino; or all. [default: onnx]",
+        ),
+    ] = None,
     int8: Annotated[bool, Option("--int8", help="Weights of 8 bits, for c, arduino, web or onnx.")] = False,
     max_loss: Annotated[
         float, Option(metavar="POINTS", help="The validation accuracy that int8 may lose.")
@@ -41,7 +45,7 @@ def command(
 ) -> None:
     """Write a run's best checkpoint for another runtime or device, and check it against the original.
 
-    eegedge export --format onnx
+    eegedge export --format onnx,torchscript
     eegedge export runs/auto --format arduino
     """
     require("torch")
@@ -52,7 +56,7 @@ def command(
     with model_for(run) as folder:
         bundle = export_bundle(
             folder,
-            format,
+            format or "onnx",
             out,
             int8=int8,
             max_loss=max_loss,
@@ -70,6 +74,10 @@ def command(
         _describe(bundle.path / file, report)
         if own := report.get("int8"):
             what = "validation accuracy" if own["is_labelled"] else "share of unchanged answers"
+            say(
+                f"  {own['layers']} layers have 8 bits, and {own['layers_in_float']} small ones "
+                "keep their floats."
+            )
             say(
                 f"  With int8, the {what} is {own['accuracy']:.1%}, against {own['float32_accuracy']:.1%}, "
                 f"on {own['windows']} windows."
@@ -137,9 +145,12 @@ def _print_boards(report: dict[str, Any]) -> None:
             (board["board"], f"{board['ram']:.0%}", f"{board['flash']:.0%}", f"{board['time']:.0%}", verdict)
         )
     print_table(rows, "  ")
-    millions = report["instructions_a_second"] / 1e6
+    counts = ", ".join(
+        f"{count / 1e6:.1f} on {name}" for name, count in report["instructions_by_set"].items()
+    )
     say(
         "  `pins` means too few analogue pins for the example sketches; an amplifier with its own "
         "converter needs none."
     )
-    say(f"  Time is estimated, from {millions:.1f} million instructions a second on a Cortex-M4F.")
+    say(f"  Time is estimated, from millions of instructions a second: {counts}.")
+    say("  The example SelfTest measures it on your board.")

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from eegedge.errors import require
 from eegedge.plotting import Target, figure, plain_log_axis
 
 
@@ -69,20 +70,48 @@ def plot_online(path: Path, report: dict[str, Any]) -> None:
         )
 
 
+def _plot_latencies(axes: Any, report: dict[str, Any], rows: list[dict[str, Any]]) -> None:
+    kinds = {"back to back": rows}
+    if rows[0]["paced"]:
+        kinds["paced"] = [row["paced"] for row in rows]
+    if "trial_end" in rows[0]:
+        kinds["from a trial's end"] = [row["trial_end"] for row in rows]
+    height = 0.8 / len(kinds)
+    for index, (kind, figures) in enumerate(kinds.items()):
+        p50, p99 = (np.array([row[key] for row in figures]) for key in ("p50_us", "p99_us"))
+        places = np.arange(len(rows)) + (index + 0.5) * height - 0.4
+        bars = axes.barh(places, p50, height, xerr=[0 * p50, p99 - p50], ecolor="0.4", label=kind)
+        axes.bar_label(bars, [f"{value:,.{int(value < 100)}f}" for value in p50], padding=4, fontsize=8)
+    axes.set_yticks(range(len(rows)), [row["name"] for row in rows])
+    axes.set(xscale="log", xlabel="µs a window: median, with a line to p99", ylim=(len(rows) - 0.5, -0.5))
+    axes.set_xlim(1, 3 * axes.get_xlim()[1])
+    axes.set_title(f"{report['network']}, {report['channels']} × {report['window']}, hop {report['hop']}")
+    plain_log_axis(axes.xaxis)
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _plot_throughput(axes: Any, report: dict[str, Any], rows: list[dict[str, Any]]) -> None:
+    for row in (row for row in rows if row["batches"]):
+        timed = sorted(row["batches"], key=lambda own: own["batch"])
+        sizes = [own["batch"] for own in timed]
+        (line,) = axes.plot(sizes, [own["windows_a_second"] for own in timed], "o-", label=row["name"])
+        if timed[0]["without_copies"]:
+            rates = [own["without_copies"]["windows_a_second"] for own in timed]
+            axes.plot(sizes, rates, "s--", color=line.get_color(), label=f"{row['name']}, no copies")
+    axes.set(xscale="log", yscale="log", xlabel="windows in a batch", ylabel="windows a second")
+    axes.set_xticks(report["batches"])
+    axes.yaxis.set_major_locator(require("matplotlib.ticker").LogLocator(subs=(1, 2, 5)))
+    plain_log_axis(axes.xaxis)
+    plain_log_axis(axes.yaxis)
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+
+
 def plot_bench(path: Path, report: dict[str, Any]) -> None:
     rows = [row for row in report["rows"] if row["available"]]
-    kinds = {"back to back": rows, **({"paced": [row["paced"] for row in rows]} if rows[0]["paced"] else {})}
-    with figure(path, 8.5, 1.5 + 0.55 * len(rows)) as canvas:
-        axes = canvas.subplots()
-        height = 0.8 / len(kinds)
-        for index, (kind, figures) in enumerate(kinds.items()):
-            p50, p99 = (np.array([row[key] for row in figures]) for key in ("p50_us", "p99_us"))
-            places = np.arange(len(rows)) + (index + 0.5) * height - 0.4
-            bars = axes.barh(places, p50, height, xerr=[0 * p50, p99 - p50], ecolor="0.4", label=kind)
-            axes.bar_label(bars, [f"{value:,.{int(value < 100)}f}" for value in p50], padding=4)
-        axes.set_yticks(range(len(rows)), [row["name"] for row in rows])
-        axes.set(xscale="log", xlabel="µs a window: median, with a line to p99", ylim=(len(rows) - 0.5, -0.5))
-        axes.set_xlim(1, 3 * axes.get_xlim()[1])
-        axes.set_title(f"{report['network']}, {report['channels']} × {report['window']}, hop {report['hop']}")
-        plain_log_axis(axes.xaxis)
-        canvas.legend(loc="outside lower center", ncols=2)
+    heights = [1.2 + 0.6 * len(rows), *[3.0] * bool(report.get("batches"))]
+    with figure(path, 9.5, sum(heights)) as canvas:
+        panels = canvas.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0]
+        _plot_latencies(panels[0], report, rows)
+        if report.get("batches"):
+            _plot_throughput(panels[1], report, rows)
+        canvas.supxlabel(f"One thread of {report['machine']}", fontsize=8)

@@ -36,6 +36,18 @@ def back_to_back(calls: Mapping[str, Callable[[], Any]], seconds: float) -> dict
     return {name: _percentiles(spent) for name, spent in times.items()}
 
 
+def each_after(prepare: Callable[[], Any], call: Callable[[], Any], seconds: float) -> dict[str, float]:
+    """Times only `call`, which follows `prepare` each time."""
+    spent: list[float] = []
+    stop = time.perf_counter() + seconds
+    while len(spent) < ROUNDS or time.perf_counter() < stop:
+        prepare()
+        start = time.perf_counter()
+        call()
+        spent.append(time.perf_counter() - start)
+    return _percentiles(spent)
+
+
 def paced(call: Callable[[], Any], period: float, seconds: float) -> dict[str, float]:
     """One call a period, as in live use: caches are cold, and threads that spin show in the CPU share."""
     spent = []

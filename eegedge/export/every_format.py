@@ -2,6 +2,7 @@
 
 import logging
 import tempfile
+from collections.abc import Sequence
 from importlib.util import find_spec
 from os import PathLike
 from pathlib import Path
@@ -25,13 +26,21 @@ def _files_of(model: Path) -> dict[str, Path]:
     if model_files.read_card(model).kind.is_graph:  # its weights cannot run without their author's code
         files.pop(model_files.WEIGHTS, None)
     if model.is_file() and model not in files.values():
-        by_suffix = {".pt": model_files.TORCHSCRIPT, ".npz": model_files.WEIGHTS}
+        by_suffix = {
+            ".pt": model_files.TORCHSCRIPT,
+            ".pt2": model_files.TORCHSCRIPT,
+            ".npz": model_files.WEIGHTS,
+        }
         files[by_suffix.get(model.suffix, model_files.ONNX)] = model
     return files
 
 
 def bench(
-    model: str | PathLike[str], hop: int | None = None, seconds: float = 1.0, paced_seconds: float = 3.0
+    model: str | PathLike[str],
+    hop: int | None = None,
+    seconds: float = 1.0,
+    paced_seconds: float = 3.0,
+    batches: Sequence[int] = (),
 ) -> dict[str, Any]:
     """`seconds` and `paced_seconds` are for each row; with `paced_seconds=0` nothing is paced."""
     files = _files_of(Path(model))
@@ -46,4 +55,4 @@ def bench(
                         files[name] = bundle.path / name
                 except EegEdgeError as error:
                     log.warning("%s", error)
-        return bench_files(Path(model), files, hop, seconds, paced_seconds)
+        return bench_files(Path(model), files, hop, seconds, paced_seconds, batches)

@@ -19,6 +19,7 @@ from eegedge.export.writers import c as c_writer
 from eegedge.export.writers import int8
 from eegedge.export.writers.arduino import ARDUINO, write_arduino
 from eegedge.export.writers.boards import fitting_boards
+from eegedge.export.writers.pt2 import pt2_bytes
 from eegedge.export.writers.step.graph import write_step
 from eegedge.export.writers.torchscript.from_graph import graph_torchscript, step_torchscript
 from eegedge.export.writers.torchscript.from_layers import torchscript_bytes
@@ -26,6 +27,7 @@ from eegedge.export.writers.web import write_web
 from eegedge.runtime.backends.onnx import onnx_forward, open_session
 from eegedge.runtime.backends.torch import load_torchscript, torch_forward
 from eegedge.runtime.backends.windowed import Forward
+from eegedge.runtime.engine import plan
 from eegedge.runtime.graph.limits import NotCovered
 from eegedge.runtime.model import model_files
 from eegedge.runtime.model.onnx_file import OnnxFile
@@ -35,7 +37,7 @@ log = logging.getLogger("eegedge")
 
 Reports = dict[str, dict[str, Any]]
 ENGINE_FORMATS = ("c", "web", "arduino")
-FORMATS = ("onnx", "torchscript", "c", "step", "web", "arduino")
+FORMATS = ("onnx", "torchscript", "pt2", "c", "step", "web", "arduino")
 
 
 def _difference(job: Job, exported: Forward) -> float:
@@ -68,6 +70,15 @@ def _torchscript(job: Job, stage: Path) -> Reports:
     return {path.name: {"bytes": path.stat().st_size, "difference": difference}}
 
 
+def _pt2(job: Job, stage: Path) -> Reports:
+    path = stage / model_files.PT2
+    path.write_bytes(pt2_bytes(job))
+    difference = parity.require_parity(
+        "the pt2 export", _difference(job, torch_forward(load_torchscript(path)))
+    )
+    return {path.name: {"bytes": path.stat().st_size, "difference": difference}}
+
+
 def _c(job: Job, stage: Path) -> Reports:
     footprint = c_writer.write_stages(
         stage / "c", job.stages(frugal=True), job.card, job.in_the_engine, job.name
@@ -81,22 +92,17 @@ def _arduino(job: Job, stage: Path, c_report: dict[str, Any] | None) -> Reports:
     write_arduino(stage / "c", stage / ARDUINO, job.name)
     if not c_report:
         shutil.rmtree(stage / "c")
-    needs = report["flash_bytes"], report["ram_bytes"], report["instructions_a_second"]
+    needs = report["flash_bytes"], report["ram_bytes"], report["instructions_by_set"]
     pins = len(electrodes_of(job.card.channels)[0])
-    return {
-        ARDUINO: report | {"boards": fitting_boards(*needs, pins, report["integer_instructions_a_second"])}
-    }
+    return {ARDUINO: report | {"boards": fitting_boards(*needs, pins)}}
 
 
 def _step(job: Job, stage: Path, hop: int) -> Reports:
     made = write_step(job.compiled(frugal=True, attends=False), job.card, hop)
-    card = made.card or job.card
-    for step in job.card.preprocessing:
-        if step not in card.preprocessing:
-            log.warning("%s has no %s. The C and web exports have it.", model_files.STEP, step.title)
+    card = job.card
     signal, expected = parity.stream_check(job.reference, card, job.probes, hop)
-    # Copies of the first sample change nothing, and put the steps' ends where `stream` decides.
-    padded = np.pad(signal, [(0, 0), (-card.window % hop, 0)], "edge")
+    # Missing samples at the start change nothing, and put the steps' ends where `stream` decides.
+    padded = np.pad(signal, [(0, 0), (-card.window % hop, 0)], constant_values=np.nan)
     hops = np.split(padded, padded.shape[1] // hop, axis=1)
 
     def report(name: str, run: Callable[[np.ndarray, np.ndarray], Any]) -> Reports:
@@ -169,6 +175,8 @@ def check_int8_engine(job: Job, max_loss: float) -> dict[str, Any]:
     shares = [float(np.mean(own == (labels if is_labelled else before))) for own in (before, after)]
     _require_small_loss(shares[0], shares[1], max_loss)
     return {
+        "layers": sum(stage.kind == plan.CONV_INT8 for stage in job.stages()),
+        "layers_in_float": sum(stage.kind in plan.WITH_WEIGHTS for stage in job.stages()),
         "windows": len(signal),
         "is_labelled": is_labelled,
         "float32_accuracy": shares[0],
@@ -181,4 +189,5 @@ def write(format: str, job: Job, stage: Path, hop: int | None, so_far: Reports) 
         return _step(job, stage, hop or job.card.default_hop)
     if format == "arduino":
         return _arduino(job, stage, so_far.get("c"))
-    return {"onnx": _onnx, "torchscript": _torchscript, "c": _c, "web": write_web}[format](job, stage)
+    writers = {"onnx": _onnx, "torchscript": _torchscript, "pt2": _pt2, "c": _c, "web": write_web}
+    return writers[format](job, stage)

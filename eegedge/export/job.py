@@ -71,7 +71,8 @@ class Job:
         return plan_nodes([self.compiled(frugal).whole()], self.card.default_hop)[0]
 
 
-def open_job(run: Path) -> Job:
+def source_file(run: Path) -> Path:
+    """A built-in network's weights, or else the graph."""
     file = model_files.model_file(
         run, "auto" if run.is_file() or not (run / model_files.WEIGHTS).is_file() else "torch"
     )
@@ -79,9 +80,14 @@ def open_job(run: Path) -> Job:
         file = file.with_name(model_files.ONNX)
         if not file.is_file():
             raise EegEdgeError(f"{run} gets its graph when it ends; finish it with `eegedge train --resume`")
+    return file if file.suffix == ".onnx" else model_files.model_file(file, "torch")
+
+
+def open_job(run: Path) -> Job:
+    file = source_file(run)
     if file.suffix == ".onnx":
         graph = OnnxFile(file)
         return Job(file.parent, graph.card, graph.content, onnx_forward(graph.content, graph.card))
-    network, card = load_network(model_files.model_file(file, "torch"))
+    network, card = load_network(file)
     layers = lower(network)
     return Job(file.parent, card, onnx_bytes(layers, card), torch_forward(network), layers, file)

@@ -115,10 +115,12 @@ class Session:
                 classifier.forget_drift()
             if number * length + end > duration * self._card.sfreq:
                 return
+            # As in live use, the work on a trial begins before its last chunk has arrived.
+            finish = classifier.trial_but_for(self._card.usual_chunk, data, end)
             self._pace(began, number * length + end, speed)
             self._show(Block(data[:, :end], after_gap=True))
             arrived = time.perf_counter()
-            outcome = self._pipeline.trial(data, trials.classes[label] if label >= 0 else None, end)
+            outcome = self._pipeline.trial_outcome(finish(), trials.classes[label] if label >= 0 else None)
             latency = time.perf_counter() - arrived
             yield self._emit(outcome, latency, latency)
             classifier.restart()

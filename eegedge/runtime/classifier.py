@@ -1,6 +1,7 @@
 """`StreamClassifier`: samples in, decisions out, the same however the samples are chunked."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import replace
 from numbers import Integral
 from os import PathLike
@@ -23,7 +24,13 @@ from eegedge.runtime.engine.quantising import int8_stages
 from eegedge.runtime.first_samples import FirstSamples
 from eegedge.runtime.graph.limits import NotCovered
 from eegedge.runtime.model.card import Card
-from eegedge.runtime.model.model_files import BACKENDS, PACKAGED_MODEL, model_file, read_card
+from eegedge.runtime.model.model_files import (
+    BACKENDS,
+    PACKAGED_MODEL,
+    PROGRAM_SUFFIXES,
+    model_file,
+    read_card,
+)
 from eegedge.runtime.model.onnx_file import OnnxFile
 from eegedge.signal.bands import in_band
 from eegedge.signal.chain.filtering import Filter
@@ -92,7 +99,7 @@ class StreamClassifier:
         if hop is not None and not (isinstance(hop, Integral) and 1 <= hop <= LONGEST_HOP):
             raise UsageError(f"the hop must be a positive whole number of samples, not {hop!r}")
         self.path = model_file(PACKAGED_MODEL if model is None else Path(model), backend)
-        onnx = None if self.path.suffix in (".npz", ".pt") else OnnxFile(self.path)
+        onnx = None if self.path.suffix in (".npz", *PROGRAM_SUFFIXES) else OnnxFile(self.path)
         if onnx:
             self.card = onnx.card
         else:
@@ -174,7 +181,7 @@ class StreamClassifier:
         require("torch")
         from eegedge.runtime.backends.torch import load_network, load_torchscript, torch_forward
 
-        self.backend = "torchscript" if self.path.suffix == ".pt" else "torch"
+        self.backend = "torchscript" if self.path.suffix in PROGRAM_SUFFIXES else "torch"
         if self.backend == "torchscript":
             card = read_card(self.path)
             module = load_torchscript(self.path)
@@ -204,7 +211,9 @@ class StreamClassifier:
     def skip(self, chunk: Any) -> int:
         """Take samples without classifying them, to catch up. Returns how many decisions were passed over."""
         skipped = self.engine.skip(chunk) if self._takes_chunks_as_they_are else None
-        return self.engine.skip(self._in_microvolts(chunk)) or 0 if skipped is None else skipped
+        if skipped is None:
+            skipped = self.engine.skip(self._in_microvolts(chunk)) or 0
+        return skipped
 
     def decide(self) -> Decision | None:
         """Classify the latest window now, off the hop's grid. None until a window is full."""
@@ -218,16 +227,28 @@ class StreamClassifier:
 
         end: where the window ends, if before the trial does. An alignment still learns from the rest.
         """
+        return self.trial_but_for(0, trial, end)()
+
+    def trial_but_for(self, last: int, trial: np.ndarray, end: int | None = None) -> Callable[[], Decision]:
+        # Works on all but the window's `last` samples. The function that it returns takes those, and decides.
         samples = self.begin_trial(trial)
-        self.engine.skip(samples[:, :end])
-        decision = self.decide()
-        if end is not None:
-            self.engine.skip(samples[:, end:])
-        if decision is None:
-            raise EegEdgeError(
-                f"the model needs {self.window} samples a trial, but got {np.shape(trial)[-1]}"
-            )
-        return decision
+        up_to_end = samples[:, :end]
+        arrived = max(0, up_to_end.shape[1] - last)
+        self.engine.skip(up_to_end[:, :arrived])
+        self.engine.work_ahead(last)
+
+        def finish() -> Decision:
+            self.engine.skip(up_to_end[:, arrived:])
+            decision = self.decide()
+            if end is not None:
+                self.engine.skip(samples[:, end:])
+            if decision is None:
+                raise EegEdgeError(
+                    f"the model needs {self.window} samples a trial, but got {samples.shape[1]}"
+                )
+            return decision
+
+        return finish
 
     def expect(self, trials: Trials) -> None:
         # Whether trials need the filter shows better in all of them than in one.

@@ -1,5 +1,8 @@
 """The code that a CUDA user runs, with real values."""
 
+import json
+
+import check_gpu
 import numpy as np
 import pytest
 import torch
@@ -9,7 +12,6 @@ from torch.utils._python_dispatch import _disable_current_modes
 
 import eegedge
 from eegedge.evaluation import timing
-from eegedge.evaluation.bench import bench_files
 from eegedge.training.runs.run import resume
 
 BACKWARD = "aten._log_softmax_backward_data.default"
@@ -71,15 +73,34 @@ def test_the_search_trains_its_network_there():
     assert (operations[BACKWARD] > 0, run.metrics["verdict"] != "poor") == (True, True)
 
 
-def test_bench_times_cuda_and_checks_its_answers(bundle, monkeypatch):
-    plain_export = timing.plain_export
+def test_a_second_card_can_be_named(split):
+    with pretend_cuda():
+        assert eegedge.train(split, model="eegnet", epochs=1, device="cuda:1").metrics["device"] == "cuda"
+        with pytest.raises(eegedge.EegEdgeError, match="cuda:0 to cuda:1"):
+            eegedge.train(split, device="cuda:2")
 
-    def unwatched(*given):  # PyTorch's tracer loses its input while every operation is watched
-        with _disable_current_modes():
-            return plain_export(*given)
 
-    monkeypatch.setattr(timing, "plain_export", unwatched)
+def test_the_script_for_a_card_runs_every_check(monkeypatch):
+    def unwatched(function):  # PyTorch's tracer loses its input while every operation is watched
+        def call(*given, **named):
+            with _disable_current_modes():
+                return function(*given, **named)
+
+        return call
+
+    monkeypatch.setattr(timing, "plain_export", unwatched(timing.plain_export))
+    monkeypatch.setattr(torch.jit, "trace", unwatched(torch.jit.trace))
     with pretend_cuda() as operations:
-        rows = bench_files(bundle, {file.name: file for file in bundle.iterdir()}, None, 0.01, 0)["rows"]
-    row = next(row for row in rows if row["name"] == "PyTorch CUDA")
-    assert (row["available"], row["difference"] < 1e-5, operations.total() > 0) == (True, True, True)
+        results = check_gpu.check_everything(check_gpu.Size(("shallowconvnet",), 60, 4, 0.001))
+    failed = [
+        own for part in ("resuming", "export", "bench") for own in results[part].values() if not own["passed"]
+    ]
+    assert failed == []
+    assert operations[BACKWARD] > 0
+    assert results["training"]["shallowconvnet"]["cuda"]["epochs"] == 4
+    assert json.loads(json.dumps(results))["environment"]["card"] == "a simulated card"
+    row = next(row for row in results["bench"]["shallowconvnet"]["rows"] if row["name"] == "PyTorch CUDA")
+    assert [own["batch"] for own in row["batches"] if own["without_copies"]["windows_a_second"] > 0] == [
+        1,
+        64,
+    ]

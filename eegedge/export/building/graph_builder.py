@@ -19,11 +19,16 @@ class GraphBuilder:
         self.prefix = prefix
         self.nodes: list[Any] = []
         self.constants: list[Any] = []
+        self._names: dict[tuple[Any, ...], str] = {}
 
     def constant(self, values: Any, dtype: type = np.float32) -> str:
-        name = f"{self.prefix}constant{len(self.constants)}"
-        self.constants.append(numpy_helper.from_array(np.asarray(values, dtype), name))
-        return name
+        """Equal ones are stored once."""
+        array: np.ndarray = np.asarray(values, dtype)
+        key = (array.dtype, array.shape, array.tobytes())
+        if key not in self._names:
+            self._names[key] = f"{self.prefix}constant{len(self.constants)}"
+            self.constants.append(numpy_helper.from_array(array, self._names[key]))
+        return self._names[key]
 
     def integers(self, *values: int) -> str:
         return self.constant(values, np.int64)

@@ -9,11 +9,13 @@ from eegedge.runtime.graph.compiler import compile_graph
 from eegedge.runtime.graph.limits import NotCovered
 from eegedge.runtime.model.card import Card
 from eegedge.runtime.model.probes import PROBES
+from eegedge.signal.chain.filtering import removes_offset
 
 TOLERANCE = 1e-4
 INT8_TOLERANCE = 2e-3  # another order of additions may tip an input to the next integer
 BATCHES = (1, 2, PROBES)
 CHECKED_DECISIONS = 5
+ELECTRODE_OFFSET = 20_000  # µV
 
 
 def largest_difference(exported: Forward, reference: Forward, windows: np.ndarray) -> float:
@@ -27,12 +29,22 @@ def logit_scale(reference: Forward, card: Card, windows: np.ndarray) -> float:
     return max(1.0, float(np.abs(reference(windows[:2])).max())) if card.kind.is_graph else 1.0
 
 
+def as_from_a_headset(signal: np.ndarray, card: Card) -> np.ndarray:
+    """With what the model's preparation must deal with: offsets, and an electrode that dies near the end."""
+    raw = np.array(signal, np.float32, order="C")
+    if removes_offset(card.preprocessing.steps, card.sfreq):
+        raw += np.linspace(ELECTRODE_OFFSET, -ELECTRODE_OFFSET / 2, len(raw), dtype=np.float32)[:, None]
+    dies_at = raw.shape[1] - card.window // 3
+    raw[-1, dies_at:] = raw[-1, dies_at - 1]
+    return raw
+
+
 def stream_check(
     reference: Forward, card: Card, windows: np.ndarray, hop: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A short signal made of the windows, and the probabilities that a stream of it must give."""
+    """A short raw signal made of the windows, and what `StreamClassifier` makes of it with this network."""
     shape = (card.window + (CHECKED_DECISIONS - 1) * hop, len(card.channels))
-    signal = np.resize(windows.swapaxes(1, 2), shape).T.copy()
+    signal = as_from_a_headset(np.resize(windows.swapaxes(1, 2), shape).T, card)
     decisions = WindowedEngine(reference, card, hop, gate=False).push(signal)
     return signal, np.array([decision.probabilities for decision in decisions])
 

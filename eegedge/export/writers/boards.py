@@ -1,30 +1,52 @@
 """Which of the usual boards a model fits: by RAM, by flash, and by an estimate of its instructions."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
+from eegedge.export.writers.workload import Workload, workload_of
 from eegedge.moved import names_that_left
-from eegedge.runtime.engine import plan
+from eegedge.runtime.engine.lean import Lean
 from eegedge.runtime.engine.plan import Stage
 from eegedge.runtime.model.card import Card
 
-# Instructions on a Cortex-M4F, set by the counts of benchmarks/microcontroller.py.
-A_PRODUCT = 1.5  # instructions for a multiply-add in a full panel
-A_SLOW_PRODUCT = 5.0  # for any other multiply-add
-AN_INTEGER_PRODUCT = 1.15  # for a multiply-add with a weight of 8 bits
-AN_INTEGER = 13  # for turning one input into an integer
-A_VALUE = 32  # for storing one output
-A_FUNCTION = 45  # for a logarithm, an exponential or the like
-A_SAMPLE = 90  # for taking one sample of one channel
-A_WEIGHT = 2.5  # for each weight, at each decision
-A_STAGE = 1500  # for each stage, at each decision
-WITHOUT_FLOATING_POINT = 27  # times as many
-WITHOUT_DUAL_MULTIPLY = 4  # times as many, for the work in integers
+WITH_FLOATING_POINT = "Cortex-M4F"
+INSTRUCTION_SETS = (WITH_FLOATING_POINT, "ARMv6-M", "RV32IMC")
+# The instructions for each kind of work, in each of those sets, under the flags of Arduino's cores.
+# benchmarks/board_costs.py fits them to counts in QEMU, so some stand in for work that goes with them.
+PRICES = {
+    "additions": (9.74, 133, 126),
+    "checked samples": (36.7, 330, 238),
+    "classes": (0, 25100, 21700),
+    "comparisons": (16.4, 61.9, 44.9),
+    "integer products": (0.914, 5.88, 4.12),
+    "integer sums": (28.9, 336, 311),
+    "integers": (15.3, 111, 47),
+    "library calls": (67.4, 2730, 2280),
+    "matrix steps": (11.1, 177, 110),
+    "moved values": (0, 6.38, 7.56),
+    "nonzero products": (0.0196, 69.9, 43.8),
+    "other products": (6.23, 42, 38.8),
+    "preparation": (1.35, 33.7, 32.1),
+    "reductions": (4.54, 0, 0),
+    "runs": (2.25, 67, 49.5),
+    "samples": (14.8, 79.9, 92.4),
+    "series": (9.92, 1370, 1020),
+    "signs": (9.54, 0, 0),
+    "single integer products": (0.731, 0, 0),
+    "single products": (2.37, 24.1, 21.8),
+    "stages": (1070, 0, 0),
+    "tiled products": (1.18, 34, 30.6),
+    "tiled products in runs": (1.65, 31.1, 28.8),
+    "tiles": (214, 420, 277),
+    "values": (6.12, 4.94, 0),
+    "visits": (96.2, 1240, 0),
+}
+WITHOUT_FLOATING_POINT = 27  # times as many, roughly, for a caller that has only the Cortex-M4F's count
 CYCLES_AN_INSTRUCTION = 1.6  # allows for flash wait states and branches
 MOST_LOAD = 0.8  # of the processor's time; the rest is for sampling and the sketch
 # What a board's core and the sketch take besides, in bytes.
 CORE_FLASH = 64 << 10
 QUEUED_BYTES_AN_ELECTRODE = 256
-CHEAP_FUNCTIONS = ("identity", "relu", "leaky-relu", "square", "floor", "ceiling", "abs")
 
 
 class Board(NamedTuple):
@@ -35,106 +57,49 @@ class Board(NamedTuple):
     megahertz: int
     has_floating_point: bool
     analogue_pins: int = 0
+    instruction_set: str = WITH_FLOATING_POINT
+    """Or the nearest that QEMU has."""
 
 
 # docs/devices.md gives the linker script that each row is from.
 BOARDS = (
     Board("Arduino UNO R4", 17.5, 240, 48, True, 6),  # its core reserves a heap of 8 KB
-    Board("Arduino Zero, XIAO SAMD21", 26, 248, 48, False, 6),
+    Board("Arduino Zero, XIAO SAMD21", 26, 248, 48, False, 6, "ARMv6-M"),
     Board("Arduino Nano 33 BLE", 200, 920, 64, True, 8),
-    Board("Raspberry Pi Pico", 240, 2040, 133, False, 3),
+    Board("Raspberry Pi Pico", 240, 2040, 133, False, 3, "ARMv6-M"),
     Board("Raspberry Pi Pico 2", 490, 4088, 150, True, 3),
     Board("ESP32", 96, 1000, 240, True, 6),  # of each ESP32, the pins that work beside Wi-Fi
-    Board("ESP32-C3", 220, 1000, 160, False, 5),
+    Board("ESP32-C3", 220, 1000, 160, False, 5, "RV32IMC"),
     Board("ESP32-S3", 240, 1000, 240, True, 10),
     Board("Teensy 4.0", 400, 1984, 600, True, 14),
 )
 
 
-class _Reuse(NamedTuple):
-    """As `update` in ee_engine.c has it. `shift` is None where nothing is reused."""
-
-    clean_from: int
-    clean_to: int
-    shift: int | None
-
-
-def _new_columns(stages: list[Stage], window: int, hop: int) -> list[int]:
-    """That each stage works out at a decision."""
-    reuse = [_Reuse(0, window, hop)]
-    counts = []
-    for number, stage in enumerate(stages):
-        a = reuse[number - stage.back]
-        b = reuse[number - (stage.other_back if stage.kind in plan.PAIRS else stage.back)]
-        step = stage.stride * stage.pool
-        folds = stage.heads if stage.kind == plan.UNFOLD else 1
-        span = (stage.pool - 1) * stage.stride + (stage.kernel - 1) * (stage.gaps + 1) + 1
-        clean_from = max(0, -(-(max(a.clean_from, b.clean_from) * folds + stage.padding) // step))
-        clean_to = min(stage.length, (min(a.clean_to, b.clean_to) * folds + stage.padding - span) // step + 1)
-        follows = (
-            a.shift
-            and a.shift == b.shift
-            and a.shift * folds % step == 0
-            and stage.kind not in plan.NOT_SLIDING
-            and not stage.borrows
-        )
-        shift = (a.shift or 0) * folds // step
-        kept = max(0, clean_to - shift - clean_from) if follows else 0
-        reuse.append(_Reuse(clean_from, clean_to, shift if kept else None))
-        counts.append(stage.length - kept)
-    return counts
-
-
-def _integer_work(stage: Stage) -> float:
-    """For one column before the pool."""
-    return (AN_INTEGER_PRODUCT * stage.outputs + AN_INTEGER) * stage.kernel * (stage.span or stage.inputs)
-
-
-def _a_column(stage: Stage) -> float:
-    size = (2 * stage.inputs / max(stage.heads, 1)) ** 0.5
-    products = {
-        plan.CONV: A_PRODUCT * stage.kernel * (stage.span or stage.inputs) * -(-stage.outputs // 4) * 4,
-        plan.CONV_INT8: _integer_work(stage),
-        plan.DENSE: A_SLOW_PRODUCT * stage.kernel * stage.inputs * stage.outputs,
-        plan.ATTEND: stage.length * (2 * A_SLOW_PRODUCT * stage.outputs + A_FUNCTION * stage.heads),
-        plan.SOLVE: 2 * A_SLOW_PRODUCT * size * stage.inputs,
-        plan.LOGARITHM: 35 * A_SLOW_PRODUCT * size * stage.inputs,
-        **dict.fromkeys((plan.LSTM, plan.GRU), stage.inputs * (2 * A_PRODUCT * stage.outputs + A_FUNCTION)),
-    }.get(stage.kind, A_SLOW_PRODUCT * stage.kernel * stage.outputs)
-    before, after = (
-        A_FUNCTION * (f.function not in CHEAP_FUNCTIONS) for f in (stage.before_pool, stage.after_pool)
-    )
-    return float(stage.pool * (products + (A_VALUE + before) * stage.outputs) + after * stage.outputs)
+def instructions_of(workload: Workload) -> dict[str, int]:
+    """By instruction set."""
+    return {
+        name: round(sum(count * PRICES[kind][column] for kind, count in workload.items()))
+        for column, name in enumerate(INSTRUCTION_SETS)
+    }
 
 
 def instructions_a_second(stages: list[Stage], card: Card) -> int:
-    hop = card.default_hop
-    channels = len(card.channels)
-    columns = _new_columns(stages, card.window, hop)
-    decision = sum(count * _a_column(stage) for count, stage in zip(columns, stages, strict=True))
-    decision += A_STAGE * len(stages)
-    decision += A_WEIGHT * sum(stage.weights.size for stage in stages if stage.kind != plan.CONV_INT8)
-    samples = (channels + 2) * A_SAMPLE + sum(step.instructions(channels) for step in card.preprocessing)
-    return round(card.sfreq * (decision / hop + samples))
-
-
-def integer_instructions_a_second(stages: list[Stage], card: Card) -> int:
-    """The part of `instructions_a_second` that needs no floating point."""
-    columns = zip(_new_columns(stages, card.window, card.default_hop), stages, strict=True)
-    decision = sum(count * s.pool * _integer_work(s) for count, s in columns if s.kind == plan.CONV_INT8)
-    return round(card.sfreq * decision / card.default_hop)
+    return instructions_of(workload_of(Lean(stages), card))[WITH_FLOATING_POINT]
 
 
 def fitting_boards(
-    flash: int, ram: int, instructions: int, electrodes: int = 0, in_integers: int = 0
+    flash: int, ram: int, instructions: int | Mapping[str, int], electrodes: int = 0
 ) -> list[dict[str, object]]:
-    """For each board, the shares that the model takes, and those that are too much."""
-    on_a_small_core = (
-        instructions - in_integers
-    ) * WITHOUT_FLOATING_POINT + in_integers * WITHOUT_DUAL_MULTIPLY
+    """For each board, the shares that the model takes, and those that are too much.
+
+    instructions: in a second, by instruction set.
+    """
+    if not isinstance(instructions, Mapping):
+        rough = dict.fromkeys(INSTRUCTION_SETS, instructions * WITHOUT_FLOATING_POINT)
+        instructions = rough | {WITH_FLOATING_POINT: instructions}
     rows: list[dict[str, object]] = []
     for board in BOARDS:
-        cycles = CYCLES_AN_INSTRUCTION * (instructions if board.has_floating_point else on_a_small_core)
+        cycles = CYCLES_AN_INSTRUCTION * instructions[board.instruction_set]
         shares = {
             "ram": (ram + QUEUED_BYTES_AN_ELECTRODE * electrodes) / (1024 * board.free_ram_kb),
             "flash": (flash + CORE_FLASH) / (1024 * board.flash_kb),

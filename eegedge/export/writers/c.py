@@ -1,7 +1,7 @@
 """Writes a model as a folder of C99: the engine, constant weights, an example and a Makefile."""
 
 import shutil
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from string import Template
@@ -10,13 +10,14 @@ import numpy as np
 
 from eegedge.data.channels import electrodes_of
 from eegedge.export.checks import parity
-from eegedge.export.writers.boards import instructions_a_second, integer_instructions_a_second
+from eegedge.export.writers.boards import WITH_FLOATING_POINT, instructions_a_second, instructions_of
+from eegedge.export.writers.workload import workload_of
 from eegedge.moved import names_that_left
 from eegedge.runtime import engine
 from eegedge.runtime.backends.windowed import Forward, WindowedEngine
 from eegedge.runtime.engine import plan, stage_layout
 from eegedge.runtime.engine.lean import Lean, made_lean, with_less_reuse
-from eegedge.runtime.engine.packing import EngineSteps, limits_table, rule_values
+from eegedge.runtime.engine.packing import EngineSteps, limits_table, model_file, rule_values
 from eegedge.runtime.engine.plan import Stage, memory_bytes
 from eegedge.runtime.model.card import Card
 from eegedge.runtime.model.probes import noise_for
@@ -51,6 +52,7 @@ class Footprint:
     """An estimate, for a Cortex-M4F."""
     integer_instructions_a_second: int = 0
     """The part of it that needs no floating point."""
+    instructions_by_set: dict[str, int] = field(default_factory=dict)
 
 
 def c_string(text: str) -> str:
@@ -90,13 +92,13 @@ def _stage_entry(number: int, stage: Stage) -> str:
     return f"    {{{', '.join(values)}}},"
 
 
-def _self_test(card: Card, reference: Forward) -> dict[str, object]:
+def _self_test(card: Card, reference: Forward, name: str) -> dict[str, object]:
     """Noise of the training data's size; a user's own EEG does not belong in source code."""
     samples = card.window + (SELF_TEST_DECISIONS - 1) * card.default_hop
-    signal = noise_for(card, (len(card.channels), samples))
+    signal = parity.as_from_a_headset(noise_for(card, (len(card.channels), samples)), card)
     decisions = WindowedEngine(reference, card, card.default_hop, gate=False).push(signal)
     expected = np.array([decision.probabilities for decision in decisions])
-    vectors = _array("test_signal", signal.T) + _array("expected", expected)
+    vectors = _array(f"{name}_test_signal", signal.T) + _array(f"{name}_expected", expected)
     return {"samples": samples, "decisions": len(decisions), "vectors": vectors}
 
 
@@ -105,7 +107,7 @@ def renamed(text: str, name: str) -> str:
     return text.replace(f"{USUAL_NAME}_", f"{name}_").replace(f"{USUAL_NAME.upper()}_", f"{name.upper()}_")
 
 
-def _planned(stages: list[Stage], card: Card) -> Lean:
+def planned_for_a_board(stages: list[Stage], card: Card) -> Lean:
     """In as little memory as is worth having."""
 
     def memory(own: Lean, real: int = 8) -> int:
@@ -125,7 +127,8 @@ def write_stages(
     folder: Path, stages: list[Stage], card: Card, reference: Forward, name: str = USUAL_NAME
 ) -> Footprint:
     sizes = len(card.channels), card.window, len(card.filter_sos)
-    stages, tick, dropped = _planned(stages, card)
+    lean = planned_for_a_board(stages, card)
+    stages, tick, dropped = lean
     memory_of = partial(memory_bytes, stages, *sizes, steps=card.preprocessing)
     memory = memory_of(tick, dropped)
     whole_memory = memory_of()
@@ -168,7 +171,7 @@ def write_stages(
         "electrode_names": ", ".join(map(c_string, electrodes)),
         "pairs": ", ".join(f"{{{plus}, {minus}}}" for plus, minus in pairs),
         "stuck_samples": card.quality.stuck_samples,
-        **_self_test(card, reference),
+        **_self_test(card, reference, name),
     }
     folder.mkdir(parents=True)
     for path in ENGINE_FILES:
@@ -176,15 +179,19 @@ def write_stages(
     for template in TEMPLATES.glob("*.in"):
         text = Template(renamed(template.read_text(), name)).substitute(values)
         (folder / renamed(template.stem, name)).write_text(text, newline="\n")
+    (folder / "model.bin").write_bytes(model_file(stages, card, tick, dropped))
     constants = sum(stage.weights.nbytes + stage.bias.nbytes + 80 for stage in stages) + len(card_text)
+    workload = workload_of(lean, card)
+    in_integers = {kind: count for kind, count in workload.items() if "integer" in kind}
     return Footprint(
         constants
         + sum(table.nbytes for table in steps.tables.values())
         + CODE_BYTES
         + RARE_KIND_BYTES * len({stage.kind for stage in stages} & set(RARE_KINDS)),
         on_a_board + STATE_BYTES + 56 * len(card.classes),
-        instructions_a_second(stages, card),
-        integer_instructions_a_second(stages, card),
+        instructions_of(workload)[WITH_FLOATING_POINT],
+        instructions_of(in_integers)[WITH_FLOATING_POINT],
+        instructions_of(workload),
     )
 
 

@@ -13,6 +13,8 @@ from eegedge.data.channels import electrodes_of
 from eegedge.errors import EegEdgeError
 from eegedge.export.checks import parity
 from eegedge.export.job import Job
+from eegedge.export.writers.boards import instructions_a_second
+from eegedge.export.writers.c import planned_for_a_board
 from eegedge.runtime.backends.native import engine_of
 from eegedge.runtime.engine.packing import model_file, rule_values
 from eegedge.runtime.graph.limits import NotCovered
@@ -20,6 +22,7 @@ from eegedge.signal.quality import QUALITIES
 
 WEB_VERSION = 2
 OLDEST_NODE = 18
+LITTLE_MORE_WORK = 1.2  # times
 NOT_CHECKED = "nothing, as there is neither Node nor the native engine here"
 TEMPLATES = Path(__file__).with_name("web_templates")
 CHECK = """
@@ -57,10 +60,22 @@ def _answers(folder: Path, job: Job, signal: np.ndarray) -> tuple[str, Any]:
     return "the native engine, as there is no Node here", [d.probabilities for d in engine.push(signal)]
 
 
+def _loadable_model(job: Job) -> bytes:
+    """The one for a board, so that `ee_load` can run it there, unless a page would then be slower."""
+    fastest = job.stages()
+    lean = planned_for_a_board(job.stages(frugal=True), job.card)
+    more_work = instructions_a_second(job.stages(frugal=True), job.card) / instructions_a_second(
+        fastest, job.card
+    )
+    if more_work > LITTLE_MORE_WORK:
+        return model_file(fastest, job.card)
+    return model_file(lean.stages, job.card, lean.tick, lean.dropped)
+
+
 def write_web(job: Job, stage: Path) -> dict[str, dict[str, Any]]:
     card = job.card
     folder = stage / "web"
-    packed = model_file(job.stages(), job.card)
+    packed = _loadable_model(job)
     doubles, integers, levels = rule_values(card, card.command_rules)
     electrodes, pairs = electrodes_of(card.channels)
     description = {

@@ -54,6 +54,9 @@ class SplitEngine(WindowedEngine):
         places = (np.ascontiguousarray(own, np.int32) for own in compiled.places.values())
         self._gathers = list(zip(indices, places, feeds.values(), strict=True))
 
+    def work_ahead(self, samples_to_come: int) -> None:
+        self.front.work_ahead(samples_to_come)
+
     def _prepare(self) -> int:
         quality = self.front.advance()
         for arguments in self._gathers:

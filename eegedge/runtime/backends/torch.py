@@ -79,11 +79,16 @@ def network_of(
 
 
 def load_torchscript(path: Path, device: str = "cpu") -> Callable[[torch.Tensor], torch.Tensor]:
+    """Or a program of `torch.export`, by its suffix."""
     try:
         with without_jit_warnings(), path.open("rb") as file:
+            if path.suffix == ".pt2":
+                return torch.export.load(file).module()
             return torch.jit.load(file, map_location=device).eval()
     except (RuntimeError, AttributeError) as error:
-        raise EegEdgeError(f"cannot load {path} as TorchScript ({first_line(error)}); use ONNX") from error
+        raise EegEdgeError(
+            f"cannot load {path} as a PyTorch program ({first_line(error)}); use ONNX"
+        ) from error
 
 
 def torch_forward(module: Callable[[torch.Tensor], torch.Tensor], device: str = "cpu") -> Forward:

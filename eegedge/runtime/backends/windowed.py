@@ -31,6 +31,7 @@ class Engine(Protocol):
     def forget(self) -> None: ...
     def push(self, chunk: Any) -> Any: ...
     def skip(self, chunk: Any) -> int | None: ...
+    def work_ahead(self, samples_to_come: int) -> None: ...
     def decide(self) -> Decision | None: ...
     def restart(self, samples: int) -> None: ...
 
@@ -120,7 +121,15 @@ class WindowedEngine:
 
     def push(self, chunk: Any) -> Any:
         """Like the C engine's: None unless `chunk` is a float `(channels, n)` array."""
-        return [self.decide() for _ in self._take(chunk)] if self._accepts(chunk) else None
+        if not self._accepts(chunk):
+            return None
+        decisions = [self.decide() for _ in self._take(chunk)]
+        if not decisions:
+            self.work_ahead(self.until_decision)
+        return decisions
+
+    def work_ahead(self, samples_to_come: int) -> None:
+        """A network that takes only whole windows has nothing to do yet."""
 
     def skip(self, chunk: Any) -> int | None:
         return sum(1 for _ in self._take(chunk)) if self._accepts(chunk) else None

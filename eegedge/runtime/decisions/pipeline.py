@@ -192,6 +192,8 @@ class DecisionPipeline:
                 is_unmeant = self.classifier.card.steers and asks_for_rest
                 yield outcome._replace(command=None) if is_unmeant else outcome
         self.classifier.skip(data)
+        if self._due:
+            self.classifier.engine.work_ahead(self._due[0][0] - self.classifier.samples)
 
     def _truth(self, decision: Decision) -> str | None:
         """The class being performed at the window's centre."""

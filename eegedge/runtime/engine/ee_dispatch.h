@@ -30,6 +30,12 @@ static inline float float_with_bits(int32_t bits)
     return value;
 }
 
+/* Without optimisation, a compiler has too few registers for it. */
+#if defined(__GNUC__) && defined(__OPTIMIZE__) && defined(__thumb2__) && defined(__ARM_FP) && \
+    defined(__ARM_FEATURE_FMA) && !defined(__ARM_NEON)
+#include "ee_linear_arm.h"
+#endif
+
 /* A board's C library may move memory byte by byte. */
 static void move_down(float *to, const float *from, size_t count)
 {
@@ -37,19 +43,41 @@ static void move_down(float *to, const float *from, size_t count)
     memmove(to, from, sizeof *to * count);
 #else
     volatile float *word = to;
+#ifdef EE_ARM_TILE
+    for (; count >= 16; count -= 16, word += 16, from += 16) move_sixteen((float *)word, from);
+#endif
     for (; count >= 4; count -= 4, word += 4, from += 4)
         word[0] = from[0], word[1] = from[1], word[2] = from[2], word[3] = from[3];
     while (count--) *word++ = *from++;
 #endif
 }
 
-#if defined(__clang__)
-#define EE_UNROLLED _Pragma("clang loop unroll(full)")
-#elif defined(__GNUC__) && __GNUC__ >= 8
-#define EE_UNROLLED _Pragma("GCC unroll 8")
+static void clear(float *values, size_t count)
+{
+#if SIZE_MAX > 0xFFFFFFFFu || defined(__wasm__)
+    memset(values, 0, sizeof *values * count);
 #else
-#define EE_UNROLLED
+    volatile float *word = values;
+    for (; count >= 4; count -= 4, word += 4) word[0] = 0, word[1] = 0, word[2] = 0, word[3] = 0;
+    while (count--) *word++ = 0;
 #endif
+}
+
+/* A loop of up to 4 or 8 rounds, written out. With a constant count, a small array then stays in registers, also
+ * under -Os and in a compiler that has no pragma for it, such as the GCC 7 of several Arduino cores. */
+#define EE_ROUND(index, number, count, ...) \
+    if (number < (count)) { const int index = number; __VA_ARGS__; }
+#define EE_UP_TO_4(index, count, ...) \
+    EE_ROUND(index, 0, count, __VA_ARGS__) EE_ROUND(index, 1, count, __VA_ARGS__) \
+    EE_ROUND(index, 2, count, __VA_ARGS__) EE_ROUND(index, 3, count, __VA_ARGS__)
+#define EE_UP_TO_8(index, count, ...) \
+    EE_UP_TO_4(index, count, __VA_ARGS__) \
+    EE_ROUND(index, 4, count, __VA_ARGS__) EE_ROUND(index, 5, count, __VA_ARGS__) \
+    EE_ROUND(index, 6, count, __VA_ARGS__) EE_ROUND(index, 7, count, __VA_ARGS__)
+#ifndef TILE
+#define TILE 4 /* columns */
+#endif
+
 #if defined(__GNUC__)
 #define EE_INLINE inline __attribute__((always_inline))
 #elif defined(_MSC_VER)

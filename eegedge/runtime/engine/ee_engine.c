@@ -1,8 +1,7 @@
-/* Sliding, and the choice of which columns to compute. See ee_engine.h. */
-#include "ee_engine.h"
+/* Takes samples, runs the stages, and decides. See ee_engine.h. */
+#include "ee_speed.h"
 
-#include <math.h>
-#include <string.h>
+#include "ee_engine.h"
 
 static float larger(float a, float b) { return a > b ? a : b; }
 static float smaller(float a, float b) { return a < b ? a : b; }
@@ -40,7 +39,7 @@ void ee_restart(ee_state *state, uint64_t sample)
 {
     state->sample = sample;
     state->missing_until = state->railed_until = state->flat_until = 0;
-    state->filled = state->skips_filter = state->filter_started = state->has_decided = 0;
+    state->filled = state->skips_filter = state->filter_started = state->is_aimed = 0;
     state->filled_channel = -1;
     state->missing_alone = 0;
     state->until_decision = state->model->window;
@@ -72,9 +71,8 @@ static inline void slide(const ee_state *state, ee_columns *columns, int shift)
 
 static void zero_padding(const ee_state *state, const ee_columns *columns)
 {
-    const size_t bytes = sizeof(float) * (size_t)columns->width;
-    if (columns->left > 0) memset(column_at(state, columns, -columns->left), 0, bytes * columns->left);
-    if (columns->right) memset(column_at(state, columns, columns->length), 0, bytes * columns->right);
+    if (columns->left > 0) clear(column_at(state, columns, -columns->left), (size_t)columns->left * columns->width);
+    if (columns->right) clear(column_at(state, columns, columns->length), (size_t)columns->right * columns->width);
 }
 
 /* ---- Deciding ---- */
@@ -133,41 +131,8 @@ static void compute(ee_state *state, int index, int from, int to)
     }
 }
 
-/* Whether each of its columns depends on its place, or on the whole window. */
-static int cannot_slide(const ee_stage *stage)
-{
-    return stage->kind == EE_ATTEND || stage->kind == EE_TABLE || is_recurrent(stage);
-}
-
 #include "ee_lean.h"
-
-/* Bring a stage up to date after its sources have moved. */
-static void update(ee_state *state, int index)
-{
-    const ee_stage *stage = &state->model->stages[index];
-    const ee_columns *input = &state->columns[index - stage->back];
-    const ee_columns *other = is_pair(stage) ? &state->columns[index - stage->other_back] : input;
-    ee_columns *output = &state->columns[index + 1];
-    const int step = stage->stride * stage->pool, span = (stage->pool - 1) * stage->stride + (int)reach(stage);
-    const int folds = stage->kind == EE_UNFOLD ? stage->heads : 1;
-    const int first = most(input->clean_from, other->clean_from) * folds + stage->padding;
-    const int last = least(input->clean_to, other->clean_to) * folds + stage->padding - span;
-    const int can_follow = input->shift >= 0 && input->shift == other->shift && input->shift * folds % step == 0 &&
-                           !cannot_slide(stage) && !borrowed_place(state->model, index + 1);
-
-    output->clean_from = first < 0 ? 0 : least(output->length, (first + step - 1) / step);
-    output->clean_to = last < 0 ? 0 : least(output->length, last / step + 1);
-    output->shift = can_follow ? input->shift * folds / step : -1;
-    if (!can_follow || output->clean_to - output->shift <= output->clean_from) {
-        output->shift = -1;
-        compute(state, index, 0, output->length);
-    } else {
-        slide(state, output, output->shift);
-        compute(state, index, 0, output->clean_from);
-        compute(state, index, output->clean_to - output->shift, output->length);
-    }
-    zero_padding(state, output);
-}
+#include "ee_schedule.h"
 
 static int window_quality(ee_state *state)
 {
@@ -205,19 +170,8 @@ static int is_ready(const ee_state *state)
 
 int ee_advance(ee_state *state)
 {
-    const ee_model *model = state->model;
-    const uint64_t moved = state->sample - state->decided_at;
-    int i;
     if (!is_ready(state)) return -1;
-    state->columns->shift = state->has_decided && moved < (uint64_t)model->window ? (int)moved : -1;
-    state->columns->clean_to = model->window;
-    state->multiply_adds = 0;
-    zero_padding(state, state->columns);
-    for (i = 0; i < model->stage_count; i++)
-        if (is_early(state, i)) note_early_move(state, i);
-        else update(state, i);
-    state->decided_at = state->sample;
-    state->has_decided = 1;
+    finish_window(state);
     return window_quality(state);
 }
 

@@ -3,6 +3,7 @@
  * A network is a list of stages: an operation, an activation, a pool, an activation. Each stage keeps
  * its output columns from the previous decision, and computes only those that a moved window
  * changes: the new ones, and the ones that saw padding at either edge.
+ * It can compute them as their samples arrive; see ee_schedule.h.
  * A lean model keeps features in place of samples; see ee_lean.h.
  */
 #ifndef EE_ENGINE_H
@@ -31,6 +32,9 @@ extern "C" {
 
 #define EE_MAX_STAGES 512
 #define EE_LARGEST_HEAD 32
+#ifndef EE_PACE
+#define EE_PACE 8
+#endif
 #define EE_PANEL 16 /* outputs are stored and computed in groups of this many */
 
 /* A 32-bit board does doubles in software, so it filters in float. Define this alike for every file. */
@@ -145,7 +149,9 @@ typedef struct {
     int32_t width, length, left, right, capacity; /* `left` is negative where first columns are dropped */
     int32_t start;                /* where the left padding begins */
     int32_t clean_from, clean_to; /* the columns that no padding has touched */
-    int32_t shift;                /* since the previous decision; -1 if nothing could be reused */
+    int32_t shift;                /* since the previous window; -1 if nothing could be reused */
+    int32_t kept_to;              /* the columns from clean_from to here are the previous window's */
+    int32_t done;                 /* the first columns that are right for the window aimed at */
 } ee_columns;
 
 typedef struct {
@@ -162,10 +168,10 @@ typedef struct {
     ee_real *coefficients, *filter_state, *scaling, *filling, *alignment;
     ee_channel *channels;
     float *scratch, *probabilities, *blocks;
-    uint64_t sample, decided_at, missing_until, railed_until, flat_until;
-    uint32_t multiply_adds; /* in the latest decision */
+    uint64_t sample, aimed_at, missing_until, railed_until, flat_until;
+    uint32_t multiply_adds; /* for the latest window */
     int missing_channel, railed_channel, flat_channel, worst_channel;
-    int hop, until_decision, filled, filter_started, has_decided;
+    int hop, until_decision, filled, filter_started, is_aimed;
     int batch_rows, until_tick, next_block;
     int in_block, block_is_spoiled, blocks_learnt, blocks_unlike;
     int filled_channel; /* the failed one that the latest frame has from the others, or -1 */
@@ -192,6 +198,13 @@ void ee_forget(ee_state *state);
 /* Take one value a channel, in microvolts. Returns 1 when a decision is due. */
 int ee_take(ee_state *state, const double *frame);
 int ee_take_floats(ee_state *state, const float *frame);
+
+/* Compute what can be computed of the window that ends after so many more samples. It changes no answer,
+ * but leaves less for ee_decide. */
+void ee_work_ahead(ee_state *state, int samples_to_come);
+
+/* The same for the next decision, for a caller that takes one sample at a time: it works every EE_PACE samples. */
+void ee_keep_up(ee_state *state);
 
 /* Classify the latest window. Returns 0 if it is not full yet, or if a lean model is between ticks. */
 int ee_decide(ee_state *state, ee_decision *decision);

@@ -115,10 +115,23 @@ KERNEL void K(activate)(ee_activation activation, float *rows, int count, int wi
             rows[i] = result;                       \
         }                                           \
     break
+/* Without vectors, the sign bit is a cheaper test than a comparison of floats. */
+#define IF_NEGATIVE(result)                                \
+    for (t = 0; t < count; t++, rows += width)             \
+        for (i = 0; i < outputs; i += 4) {                 \
+            EE_UP_TO_4(v, 4, float *const x = rows + i + v; if (bits_of(x) >> 31) *x = result) \
+        }                                                  \
+    break
     switch (activation.function) {
+#if LANES == 1
+    case EE_RELU: IF_NEGATIVE(0);
+    case EE_LEAKY_RELU: IF_NEGATIVE(*x * parameter);
+    case EE_ELU: IF_NEGATIVE(K(exp_minus_one)(*x) * parameter);
+#else
     case EE_RELU: EACH(v_max(x, zero));
     case EE_LEAKY_RELU: EACH(v_fma(v_min(x, zero), parameter, v_max(x, zero)));
     case EE_ELU: EACH(v_fma(K(exp_minus_one)(v_min(x, zero)), parameter, v_max(x, zero)));
+#endif
     case EE_SQUARE: EACH(v_mul(x, x));
     case EE_FLOOR: EACH(v_max(x, parameter));
     case EE_CEILING: EACH(v_min(x, parameter));
@@ -139,5 +152,6 @@ KERNEL void K(activate)(ee_activation activation, float *rows, int count, int wi
     default: break;
     }
 #undef EACH
+#undef IF_NEGATIVE
 #undef ONE_BY_ONE
 }

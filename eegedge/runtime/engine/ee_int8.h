@@ -8,11 +8,6 @@
 #else
 #define EE_COLUMNS_AT_ONCE 1
 #endif
-#if defined(EE_DUAL_MULTIPLY) && !defined(__clang__)
-#define EE_UNROLLED_ON_ARM EE_UNROLLED
-#else
-#define EE_UNROLLED_ON_ARM
-#endif
 
 static int int8_depth(const ee_stage *stage)
 {
@@ -26,6 +21,29 @@ static EE_INLINE uint32_t bits_of(const float *value)
     return bits;
 }
 
+/* Of the bits without the sign. */
+static EE_INLINE uint32_t larger_size(uint32_t largest, const float *value)
+{
+    const uint32_t size = bits_of(value) << 1;
+    return size > largest ? size : largest;
+}
+
+/* `lowest` is the exponent of half a step. */
+static EE_INLINE int16_t in_steps(const float *value, int lowest)
+{
+    const uint32_t own = bits_of(value);
+#if defined(__ARM_FP) && defined(EE_DUAL_MULTIPLY)
+    /* The same integers, in a third of the instructions. Adding 1.5 * 2^23 steps leaves the rounded number of
+     * steps in the sum's lowest bits. With its last bit set, no input lies halfway between two steps. */
+    const float sum = float_with_bits(own | 1) + float_with_bits((uint32_t)(lowest + 24) << 23 | 1 << 22);
+    return (int16_t)bits_of(&sum);
+#else
+    const int shift = 31 + lowest - (int)(own << 1 >> 24);
+    const int size = shift > 31 ? 0 : (int)((((own << 8 | 0x80000000u) >> shift) + 1) >> 1);
+    return (int16_t)(own >> 31 ? -size : size);
+#endif
+}
+
 /* Returns what a step of the integers is worth. A board without a floating-point unit needs none for this. */
 static float to_integers(const ee_stage *stage, const float *start, int16_t *integers)
 {
@@ -34,29 +52,20 @@ static float to_integers(const ee_stage *stage, const float *start, int16_t *int
     const int runs = is_plain ? 1 : stage->kernel, length = is_plain ? span * stage->kernel : span;
     const size_t jump = (size_t)(stage->gaps + 1) * stage->inputs;
     uint32_t largest = 0;
-    int run, i, bits = 14, lowest;
+    int run, bits = 14, lowest;
     while (depth >> (24 - bits)) bits--; /* so that no sum leaves 32 bits */
-    for (run = 0; run < runs; run++)
-        EE_UNROLLED_ON_ARM for (i = 0; i < length; i++) {
-            const uint32_t size = bits_of(start + run * jump + i) << 1;
-            if (size > largest) largest = size;
-        }
+    for (run = 0; run < runs; run++) {
+        const float *x = start + run * jump, *end = x + length;
+        for (; EE_COLUMNS_AT_ONCE > 1 && end - x >= 8; x += 8) { EE_UP_TO_8(i, 8, largest = larger_size(largest, x + i)) }
+        for (; x < end; x++) largest = larger_size(largest, x);
+    }
     lowest = most((int)(largest >> 24), 32) - bits; /* the exponent of half a step */
     memset(integers + depth - 4, 0, 4 * sizeof *integers);
-    for (run = 0; run < runs; run++)
-        EE_UNROLLED_ON_ARM for (i = 0; i < length; i++) {
-            const uint32_t own = bits_of(start + run * jump + i);
-#if defined(__ARM_FP) && defined(EE_DUAL_MULTIPLY)
-            /* The same integers, in a third of the instructions. Adding 1.5 * 2^23 steps leaves the rounded number of
-             * steps in the sum's lowest bits. With its last bit set, no input lies halfway between two steps. */
-            const float sum = float_with_bits(own | 1) + float_with_bits((uint32_t)(lowest + 24) << 23 | 1 << 22);
-            *integers++ = (int16_t)bits_of(&sum);
-#else
-            const int shift = 31 + lowest - (int)(own << 1 >> 24);
-            const int size = shift > 31 ? 0 : (int)((((own << 8 | 0x80000000u) >> shift) + 1) >> 1);
-            *integers++ = (int16_t)(own >> 31 ? -size : size);
-#endif
-        }
+    for (run = 0; run < runs; run++) {
+        const float *x = start + run * jump, *end = x + length;
+        for (; EE_COLUMNS_AT_ONCE > 1 && end - x >= 8; x += 8, integers += 8) { EE_UP_TO_8(i, 8, integers[i] = in_steps(x + i, lowest)) }
+        for (; x < end; x++) *integers++ = in_steps(x, lowest);
+    }
     return float_with_bits((lowest + 1) << 23);
 }
 
@@ -66,11 +75,10 @@ static EE_INLINE void int8_sums(const int8_t *w, const int16_t *x, int depth, in
 {
     const int16_t *end = x + depth;
     int32_t sums[4] = {0, 0, 0, 0};
-    int o;
-    for (; x < end; x += 4, w += 16)
-        EE_UNROLLED for (o = 0; o < 4; o++)
-            sums[o] += w[4 * o] * x[0] + w[4 * o + 2] * x[1] + w[4 * o + 1] * x[2] + w[4 * o + 3] * x[3];
-    EE_UNROLLED for (o = 0; o < 4; o++) totals[o] = sums[o];
+    for (; x < end; x += 4, w += 16) {
+        EE_UP_TO_4(o, 4, sums[o] += w[4 * o] * x[0] + w[4 * o + 2] * x[1] + w[4 * o + 1] * x[2] + w[4 * o + 3] * x[3])
+    }
+    EE_UP_TO_4(o, 4, totals[o] = sums[o])
 }
 #endif
 
@@ -85,7 +93,7 @@ static EE_COMPACT void convolve_int8(const ee_work *work)
     const int depth = int8_depth(stage);
     const float *scales = stage->bias + work->width;
     int16_t *integers = (int16_t *)(void *)work->spare;
-    int t, columns, column, output, o, from = 0, to = 0;
+    int t, columns, column, output, from = 0, to = 0;
     for (t = 0; t < work->count; t += columns) {
         const size_t between = (size_t)stage->stride * stage->inputs;
         const int16_t *last;
@@ -113,8 +121,7 @@ static EE_COMPACT void convolve_int8(const ee_work *work)
                 int8_sums(weights + 4 * from, integers + from, to - from, sums);
             for (column = 0; column < columns; column++) {
                 float *row = work->rows + (size_t)(t + column) * work->width + output;
-                EE_UNROLLED for (o = 0; o < 4; o++)
-                    row[o] = (float)sums[4 * column + o] * steps[column] * scales[output + o] + stage->bias[output + o];
+                EE_UP_TO_4(o, 4, row[o] = (float)sums[4 * column + o] * steps[column] * scales[output + o] + stage->bias[output + o])
             }
             if (work->meanwhile) work->meanwhile();
         }

@@ -30,17 +30,17 @@ static EE_APART void int8_sums(const int8_t *w, const int16_t *x, int depth, int
     const int16_t *end = x + depth;
     int32_t sums[4] = {0, 0, 0, 0};
     uint64_t inputs, two;
-    int o;
     while (x < end) {
         EE_LOAD_TWO(inputs, x, 8);
-        EE_UNROLLED for (o = 0; o < 4; o += 2) {
+        EE_UP_TO_4(pair, 2, {
+            const int o = 2 * pair;
             EE_LOAD_TWO(two, w, 8);
             sums[o] = plus_four_products(sums[o], first_two_taps((uint32_t)two), last_two_taps((uint32_t)two), inputs);
             two >>= 32;
             sums[o + 1] = plus_four_products(sums[o + 1], first_two_taps((uint32_t)two), last_two_taps((uint32_t)two), inputs);
-        }
+        })
     }
-    EE_UNROLLED for (o = 0; o < 4; o++) totals[o] = sums[o];
+    EE_UP_TO_4(o, 4, totals[o] = sums[o])
 }
 
 /* Two outputs of the columns x and y, so that each weight is unpacked once for both. The totals of y start at 4. */

@@ -76,17 +76,23 @@ KERNEL void K(pool)(const ee_stage *stage, float *rows, int count, int width)
 {
     const vec share = v_all(1.0f / (float)stage->pool);
     int t, i, k;
+    const int at_once = LANES == 1 ? 4 : 1; /* vectors; a row has room for whole panels */
     for (t = 0; t < count; t++) {
-        for (i = 0; i < stage->outputs; i += LANES) {
+        for (i = 0; i < stage->outputs; i += at_once * LANES) {
             const float *x = rows + (size_t)t * stage->pool * width + i;
-            vec result = v_load(x);
+            vec results[4];
+            EE_UP_TO_4(v, at_once, results[v] = v_load(x + v))
             if (stage->pooling == EE_MAXIMUM) {
-                for (k = 1; k < stage->pool; k++) result = v_max(result, v_load(x + (size_t)k * width));
+                for (k = 1, x += width; k < stage->pool; k++, x += width) {
+                    EE_UP_TO_4(v, at_once, results[v] = v_max(results[v], v_load(x + v)))
+                }
             } else {
-                for (k = 1; k < stage->pool; k++) result = v_add(result, v_load(x + (size_t)k * width));
-                result = v_mul(result, share);
+                for (k = 1, x += width; k < stage->pool; k++, x += width) {
+                    EE_UP_TO_4(v, at_once, results[v] = v_add(results[v], v_load(x + v)))
+                }
+                EE_UP_TO_4(v, at_once, results[v] = v_mul(results[v], share))
             }
-            v_store(rows + (size_t)t * width + i, result);
+            EE_UP_TO_4(v, at_once, v_store(rows + (size_t)t * width + i + v, results[v]))
         }
     }
 }

@@ -17,6 +17,9 @@ static int64_t reach(const ee_stage *stage) { return (int64_t)(stage->kernel - 1
 
 static int is_recurrent(const ee_stage *stage) { return stage->kind == EE_LSTM || stage->kind == EE_GRU; }
 
+/* Whether each of its columns depends on the whole source. */
+static int reads_whole_source(const ee_stage *stage) { return stage->kind == EE_ATTEND || is_recurrent(stage); }
+
 /* How many output columns a stage computes at a time: enough to fill the kernels' tiles. */
 static int batch_columns(const ee_stage *stage, int length, int rows)
 {
@@ -127,6 +130,38 @@ static int borrowed_place(const ee_model *model, int index)
     return model->tick && index ? model->stages[index - 1].borrows : 0;
 }
 
+/* The columns by which a stage's output moves (from 1) while the window moves by so many samples. */
+static int moved_by(const ee_model *model, int index, int samples)
+{
+    for (; index; index -= 1 + model->stages[index - 1].back)
+        samples /= model->stages[index - 1].stride * model->stages[index - 1].pool;
+    return samples;
+}
+
+/* Whether a stage reads and writes only columns that a lean model keeps. */
+static EE_COMPACT int has_what_it_needs(const ee_model *model, int index)
+{
+    const ee_stage *stage = &model->stages[index];
+    const int source = index - stage->back, other = is_pair(stage) ? index - stage->other_back : source;
+    const int length = shape_of(model, index + 1).length, fresh = moved_by(model, index + 1, model->tick);
+    const int64_t first_read = (int64_t)(length - fresh) * stage->stride * stage->pool - stage->padding;
+    if (!dropped_of(model, source)) return !dropped_of(model, other) && !stage->dropped;
+    return !reads_whole_source(stage) && stage->kind != EE_TABLE && stage->kind != EE_UNFOLD && !stage->borrows &&
+           stage->padding <= 0 && stage->padding + stage->overhang <= 0 && fresh > 0 && fresh < length &&
+           stage->dropped >= 0 && stage->dropped <= length - fresh &&
+           first_read >= most(dropped_of(model, source), dropped_of(model, other));
+}
+
+static EE_COMPACT int is_soundly_lean(const ee_model *model)
+{
+    int i;
+    if (model->dropped && (model->dropped < 0 || model->dropped > model->window - model->tick - model->window % model->tick))
+        return 0;
+    for (i = 0; i < model->stage_count; i++)
+        if (!has_what_it_needs(model, i)) return 0;
+    return 1;
+}
+
 /* With room for the widest padding of any stage that reads them. A pool leaves its padding out. */
 static EE_COMPACT ee_columns columns_for(const ee_model *model, int index, int slack)
 {
@@ -172,12 +207,13 @@ static EE_COMPACT size_t lay_out(ee_state *state, const ee_model *model, int sla
     for (i = 0; i < model->stage_count; i++) {
         if (!fits_its_sources(model, i) || !in_range(borrowed_place(model, i + 1), 0)) return 0;
     }
+    if (!in_range(model->tick, 0) || (model->tick && !is_soundly_lean(model))) return 0;
     for (i = 1; i <= model->stage_count; i++)
         if (borrowed_place(model, i)) {
             const ee_columns own = columns_for(model, i, slack);
+            if ((int64_t)own.capacity * own.width > LARGEST_STORE) return 0;
             lent_floats = most(lent_floats, borrowed_place(model, i) - 1 + own.capacity * own.width + EE_PANEL);
         }
-    if (!in_range(model->tick, 0)) return 0;
     state->batch_rows = model->tick ? 4 : slack ? 48 : 32;
     state->columns = claim(memory, &used, sizeof(ee_columns) * (size_t)(model->stage_count + 1), 8);
     state->coefficients = claim(memory, &used, sizeof(ee_real) * 5 * sections, 8);

@@ -9,14 +9,6 @@ static int is_early(const ee_state *state, int index)
     return state->columns[index - state->model->stages[index].back].left < 0;
 }
 
-/* The columns by which a stage's output moves (from 1) while the window moves by so many samples. */
-static int moved_by(const ee_model *model, int index, int samples)
-{
-    for (; index; index -= 1 + model->stages[index - 1].back)
-        samples /= model->stages[index - 1].stride * model->stages[index - 1].pool;
-    return samples;
-}
-
 /* Of `length` samples, which end `before` the newest. All is measured from the first of them. */
 static const float *measure_last(ee_state *state, int length, int before, ee_moments *moments)
 {
@@ -55,13 +47,12 @@ static void tick(ee_state *state)
         }
 }
 
-/* For the stages that read it at a decision. */
+/* For the stages that read it, when they are aimed at a new window. */
 static void note_early_move(ee_state *state, int index)
 {
     ee_columns *output = &state->columns[index + 1];
     output->shift = state->columns->shift < 0 ? -1 : moved_by(state->model, index + 1, state->columns->shift);
     output->clean_from = 0, output->clean_to = output->length;
-    zero_padding(state, output);
 }
 
 static void add_block(ee_moments *total, const ee_moments *block, float pivot, int length)

@@ -6,10 +6,9 @@
 KERNEL EE_INLINE float K(total)(vec values)
 {
     float lanes[LANES];
-    int half, i;
+    int i;
     v_store(lanes, values);
-    EE_UNROLLED for (half = LANES / 2; half; half /= 2)
-        for (i = 0; i < half; i++) lanes[i] += lanes[i + half];
+    EE_UP_TO_4(level, 4, for (i = 0; i < LANES / 2 >> level; i++) lanes[i] += lanes[i + (LANES / 2 >> level)])
     return lanes[0];
 }
 
@@ -35,24 +34,28 @@ KERNEL EE_INLINE void K(convolve_tile)(const ee_work *work, int output, int t, c
     const float *w = stage->weights + (size_t)(output - output % EE_PANEL) * depth + output % EE_PANEL;
     float *row = work->rows + (size_t)t * work->width + output;
     vec sums[8][4], weights[4];
-    int c, v, tap, end_tap, run;
+    int tap, end_tap, run;
     K(real_taps)(work, t, columns, &tap, &end_tap);
     w += (size_t)tap * span * EE_PANEL, run = is_plain ? end_tap - tap : 1;
-    EE_UNROLLED for (c = 0; c < columns; c++)
-        EE_UNROLLED for (v = 0; v < vectors; v++) sums[c][v] = v_load(stage->bias + output + v * LANES);
+#ifdef EE_ARM_TILE
+    if (columns == 4 && is_plain) {
+        arm_tile(row, (size_t)work->width, stage->bias + output, start + tap * jump, step, w, (size_t)run * span);
+        if (work->meanwhile) work->meanwhile();
+        return;
+    }
+#endif
+    EE_UP_TO_8(c, columns, EE_UP_TO_4(v, vectors, sums[c][v] = v_load(stage->bias + output + v * LANES)))
     for (; tap < end_tap; tap += run) {
         const float *x = start + tap * jump, *end = x + (size_t)run * span;
         for (; x < end; x++, w += EE_PANEL) {
-            EE_UNROLLED for (v = 0; v < vectors; v++)
-                weights[v] = v_load(w + v * LANES / EE_PANEL * EE_PANEL * depth + v * LANES % EE_PANEL);
-            EE_UNROLLED for (c = 0; c < columns; c++) {
+            EE_UP_TO_4(v, vectors, weights[v] = v_load(w + v * LANES / EE_PANEL * EE_PANEL * depth + v * LANES % EE_PANEL))
+            EE_UP_TO_8(c, columns, {
                 const vec value = v_all(x[c * step]);
-                EE_UNROLLED for (v = 0; v < vectors; v++) sums[c][v] = v_fma(value, weights[v], sums[c][v]);
-            }
+                EE_UP_TO_4(v, vectors, sums[c][v] = v_fma(value, weights[v], sums[c][v]))
+            })
         }
     }
-    EE_UNROLLED for (c = 0; c < columns; c++)
-        EE_UNROLLED for (v = 0; v < vectors; v++) v_store(row + (size_t)c * work->width + v * LANES, sums[c][v]);
+    EE_UP_TO_8(c, columns, EE_UP_TO_4(v, vectors, v_store(row + (size_t)c * work->width + v * LANES, sums[c][v])))
     if (LANES == 1 && work->meanwhile) work->meanwhile();
 }
 
@@ -95,14 +98,14 @@ KERNEL EE_INLINE void K(depthwise_tile)(const ee_work *work, int channel, int t,
     const size_t step = (size_t)stage->stride * stage->inputs, jump = (size_t)(stage->gaps + 1) * stage->inputs;
     const float *x = work->input + t * step + channel, *w = stage->weights + channel;
     vec sums[8];
-    int c, k, end_tap;
+    int k, end_tap;
     K(real_taps)(work, t, columns, &k, &end_tap);
-    EE_UNROLLED for (c = 0; c < columns; c++) sums[c] = v_load(stage->bias + channel);
+    EE_UP_TO_8(c, columns, sums[c] = v_load(stage->bias + channel))
     for (; k < end_tap; k++) {
         const vec weight = v_load(w + (size_t)k * work->width);
-        EE_UNROLLED for (c = 0; c < columns; c++) sums[c] = v_fma(v_load(x + k * jump + c * step), weight, sums[c]);
+        EE_UP_TO_8(c, columns, sums[c] = v_fma(v_load(x + k * jump + c * step), weight, sums[c]))
     }
-    EE_UNROLLED for (c = 0; c < columns; c++) v_store(work->rows + (size_t)(t + c) * work->width + channel, sums[c]);
+    EE_UP_TO_8(c, columns, v_store(work->rows + (size_t)(t + c) * work->width + channel, sums[c]))
     if (LANES == 1 && work->meanwhile) work->meanwhile();
 }
 

@@ -1,4 +1,4 @@
-/* Loads the web export's model.bin, so that a model can be replaced without a new firmware. packing.py writes it.
+/* Loads the model.bin of a C or web export, so that a model can be replaced without a new firmware. packing.py writes it.
  * The weights are used in place, so the file must stay where it is. Little-endian. */
 #ifndef EE_LOAD_H
 #define EE_LOAD_H
@@ -6,7 +6,7 @@
 #include "ee_switch.h"
 #include "ee_unpack.h"
 
-#define EE_FILE_VERSION 1
+#define EE_FILE_VERSION 2 /* version 1 has no names, and is never lean */
 #define EE_FILE_HEADER 64
 
 typedef enum {
@@ -26,6 +26,7 @@ typedef struct {
     ee_switch commands; /* commands.rules.sfreq is the rate, and commands.rules.classes the count */
     size_t needed;
     int adapts;
+    const char *names, *names_end;
 } ee_loaded;
 
 static inline uint32_t ee_crc32(const unsigned char *bytes, size_t count)
@@ -53,7 +54,7 @@ static inline ee_operation *ee_operation_of(int kind)
 /* After any other result than EE_LOADED, neither `loaded` nor `memory` holds a model. */
 static inline ee_load_result ee_load(ee_loaded *loaded, const void *file, size_t size, void *memory, size_t room)
 {
-    struct { char mark[4]; uint32_t version, checksum, size, model_size, hop, stages, memory; } header;
+    struct { char mark[4]; uint32_t version, checksum, size, model_size, hop, stages, memory, single_memory; } header;
     const char *bytes = (const char *)file;
     ee_stage *stages = (ee_stage *)memory;
     const ee_rules *rules;
@@ -63,7 +64,7 @@ static inline ee_load_result ee_load(ee_loaded *loaded, const void *file, size_t
     if (size < EE_FILE_HEADER) return EE_CUT_SHORT;
     memcpy(&header, file, sizeof header);
     if (memcmp(header.mark, "EEGB", 4)) return EE_NOT_A_MODEL;
-    if (header.version != EE_FILE_VERSION) return EE_OTHER_VERSION;
+    if (header.version < 1 || header.version > EE_FILE_VERSION) return EE_OTHER_VERSION;
     if (header.size > size) return EE_CUT_SHORT;
     if (header.size < 2 * EE_FILE_HEADER + sizeof *rules) return EE_DAMAGED;
     if (ee_crc32((const unsigned char *)file + 12, header.size - 12) != header.checksum) return EE_DAMAGED;
@@ -77,8 +78,10 @@ static inline ee_load_result ee_load(ee_loaded *loaded, const void *file, size_t
     stage_bytes = (sizeof *stages * header.stages + 7) / 8 * 8;
     own_bytes = stage_bytes + (sizeof(ee_class) * (size_t)rules->classes + 7) / 8 * 8;
     loaded->needed = own_bytes + header.memory;
+    if (header.version == 1) loaded->needed += 8 * (header.stages + 1); /* ee_columns has grown since */
+    else if (EE_SINGLE_PRECISION) loaded->needed = own_bytes + header.single_memory;
     if (own_bytes > room) return EE_TOO_LARGE_FOR_MEMORY;
-    if (ee_unpack(bytes + EE_FILE_HEADER, header.model_size, &loaded->model, stages) || loaded->model.tick) return EE_DAMAGED;
+    if (ee_unpack(bytes + EE_FILE_HEADER, header.model_size, &loaded->model, stages)) return EE_DAMAGED;
     for (i = 0; i < loaded->model.stage_count; i++) stages[i].operation = ee_operation_of(stages[i].kind);
     engine_bytes = ee_memory_size(&loaded->model, 0);
     if (!engine_bytes || stages[header.stages - 1].outputs != rules->classes) return EE_DAMAGED;
@@ -86,15 +89,36 @@ static inline ee_load_result ee_load(ee_loaded *loaded, const void *file, size_t
     if (ee_init(&loaded->engine, &loaded->model, (int)header.hop, 0, (char *)memory + own_bytes, engine_bytes)) return EE_DAMAGED;
     ee_switch_init(&loaded->commands, rules, (const double *)(rules + 1), (ee_class *)(void *)((char *)memory + stage_bytes));
     loaded->adapts = 0;
+    loaded->names = (const char *)(rules + 1) + 16 * (size_t)rules->classes;
+    loaded->names_end = bytes + header.size;
     return EE_LOADED;
+}
+
+/* The file ends in the names of the channels and then of the classes, each closed by a zero. */
+static inline const char *ee_name_at(const ee_loaded *loaded, int index)
+{
+    const char *name = loaded->names, *end;
+    for (; (end = (const char *)memchr(name, 0, (size_t)(loaded->names_end - name))) != NULL; name = end + 1)
+        if (!index--) return name;
+    return "";
+}
+
+/* Both give UTF-8, or "" where there is no such name. */
+static inline const char *ee_channel_name(const ee_loaded *loaded, int channel)
+{
+    return channel >= 0 && channel < loaded->model.channels ? ee_name_at(loaded, channel) : "";
+}
+
+static inline const char *ee_class_name(const ee_loaded *loaded, int index)
+{
+    return index >= 0 ? ee_name_at(loaded, loaded->model.channels + index) : "";
 }
 
 /* As eegedge_push. */
 static inline int ee_push(ee_loaded *loaded, const float *frame, ee_decision *decision)
 {
-    if (!ee_take_floats(&loaded->engine, frame) || !ee_decide(&loaded->engine, decision)) return 0;
-    ee_conclude(&loaded->commands, &loaded->engine, decision, loaded->adapts, 1);
-    return 1;
+    const int is_due = ee_take_floats(&loaded->engine, frame);
+    return ee_after_sample(&loaded->commands, &loaded->engine, is_due, loaded->adapts, decision);
 }
 
 #endif

@@ -1,8 +1,7 @@
 /* The filter and the quality checks. eegedge/signal holds their Python counterparts. */
-#include "ee_engine.h"
+#include "ee_speed.h"
 
-#include <math.h>
-#include <string.h>
+#include "ee_engine.h"
 
 #ifdef _MSC_VER
 #define restrict __restrict

@@ -168,4 +168,13 @@ static inline void ee_conclude(ee_switch *self, ee_state *engine, ee_decision *d
     else decision->command = ee_command(self, decision->sample);
 }
 
+/* All that follows one sample, given what ee_take returned. Returns 1 when it has filled in `decision`. */
+static inline int ee_after_sample(ee_switch *self, ee_state *engine, int is_due, int adapts, ee_decision *decision)
+{
+    if (!is_due) ee_keep_up(engine);
+    if (!is_due || !ee_decide(engine, decision)) return 0;
+    ee_conclude(self, engine, decision, adapts, 1);
+    return 1;
+}
+
 #endif

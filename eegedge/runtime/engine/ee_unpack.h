@@ -1,6 +1,8 @@
-/* Reads a model that packing.py has laid out as one block, for Python, WebAssembly and ee_load.h. Every size is checked,
- * but for what a lean model drops and borrows, which only our own planner sets.
+/* Reads a model that packing.py has laid out as one block, for Python, WebAssembly and ee_load.h. Every size is checked.
  * Little-endian; each part starts at a multiple of 64 bytes. */
+#ifndef EE_UNPACK_H
+#define EE_UNPACK_H
+
 #include <string.h>
 
 #include "ee_engine.h"
@@ -11,15 +13,18 @@ typedef struct {
     int failed;
 } ee_reader;
 
-static EE_COMPACT const void *ee_part(ee_reader *reader, double bytes)
+static inline EE_COMPACT const void *ee_part(ee_reader *reader, double bytes)
 {
     const char *part = reader->block + reader->used;
-    if (!(bytes >= 0 && bytes <= (double)(reader->size - reader->used))) return reader->failed = 1, NULL;
+    if (!(bytes >= 0 && bytes <= (double)(reader->size - reader->used))) {
+        reader->failed = 1;
+        return NULL;
+    }
     reader->used += ((uint64_t)bytes + 63) / 64 * 64;
     return part;
 }
 
-static EE_COMPACT void ee_unpack_stage(ee_reader *reader, ee_stage *stage)
+static inline EE_COMPACT void ee_unpack_stage(ee_reader *reader, ee_stage *stage)
 {
     const int32_t *n;
     double panels, weights, gates;
@@ -63,7 +68,7 @@ static EE_COMPACT void ee_unpack_stage(ee_reader *reader, ee_stage *stage)
 }
 
 /* `stages` has room for as many as the block says, which are at most EE_MAX_STAGES. The model points into `block`. Returns 0 on success. */
-static EE_COMPACT int ee_unpack(const char *block, size_t size, ee_model *model, ee_stage *stages)
+static inline EE_COMPACT int ee_unpack(const char *block, size_t size, ee_model *model, ee_stage *stages)
 {
     ee_reader reader = {block, size / 64 * 64, 0, 0};
     const int32_t *n = (const int32_t *)ee_part(&reader, 7 * 4);
@@ -83,3 +88,5 @@ static EE_COMPACT int ee_unpack(const char *block, size_t size, ee_model *model,
     for (i = 0; i < model->stage_count && !reader.failed; i++) ee_unpack_stage(&reader, &stages[i]);
     return reader.failed || reader.used != size ? -1 : 0;
 }
+
+#endif

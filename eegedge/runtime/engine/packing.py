@@ -15,7 +15,7 @@ from eegedge.runtime.engine.plan import Stage, memory_bytes
 from eegedge.runtime.model.card import Card
 
 ALIGNMENT = 64
-FILE_VERSION = 1
+FILE_VERSION = 2
 
 
 def limits_table(card: Card) -> np.ndarray:
@@ -90,13 +90,13 @@ def packed_rules(card: Card, rules: CommandRules) -> bytes:
     return struct.pack(f"=8d4i{len(levels)}d", *doubles, *integers, *levels)
 
 
-def model_file(stages: list[Stage], card: Card) -> bytes:
-    """model.bin, as ee_load.h reads it: a header, the model and its rules."""
-    model = packed_model(stages, card)
-    rules = packed_rules(card, card.command_rules)
-    memory = memory_bytes(
-        stages, len(card.channels), card.window, len(card.filter_sos), steps=card.preprocessing
-    )
-    sizes = (ALIGNMENT + len(model) + len(rules), len(model), card.default_hop, len(stages), memory)
-    checked = struct.pack("<5I", *sizes).ljust(ALIGNMENT - 12, b"\0") + model + rules
+def model_file(stages: list[Stage], card: Card, tick: int = 0, dropped: int = 0) -> bytes:
+    """model.bin, as ee_load.h reads it: a header, the model, its rules and the names."""
+    model = packed_model(stages, card, tick, dropped)
+    names = (name.replace("\0", "").encode(errors="replace") for name in (*card.channels, *card.classes))
+    body = model + packed_rules(card, card.command_rules) + b"".join(name + b"\0" for name in names)
+    shape = len(card.channels), card.window, len(card.filter_sos)
+    memories = [memory_bytes(stages, *shape, tick, dropped, real, card.preprocessing) for real in (8, 4)]
+    sizes = (ALIGNMENT + len(body), len(model), card.default_hop, len(stages), *memories)
+    checked = struct.pack("<6I", *sizes).ljust(ALIGNMENT - 12, b"\0") + body
     return b"EEGB" + struct.pack("<2I", FILE_VERSION, zlib.crc32(checked)) + checked

@@ -35,10 +35,12 @@ from eegedge.signal.chain.preprocessing import Preprocessing
 CONV, DEPTHWISE, DENSE, LARGEST, MEAN, ADD, MULTIPLY, JOIN, ATTEND, COVARY, SOLVE = range(11)
 SCATTER, TABLE, UNFOLD, LSTM, GRU, LOGARITHM, CONV_INT8 = range(11, 18)
 PAIRS = (ADD, MULTIPLY, JOIN, SOLVE)
+WITH_WEIGHTS = (CONV, DEPTHWISE, DENSE, LSTM, GRU)
 NOT_SLIDING = (ATTEND, TABLE, LSTM, GRU)
 MAX_STAGES = 512
 MAX_DIMENSION = 1 << 20
 MAX_FLOATS = 1 << 26
+COLUMNS_BYTES = 48  # the size of `ee_columns`
 IDENTITY = Activation("identity")
 NOTHING = np.zeros(0, np.float32)
 
@@ -247,7 +249,7 @@ def memory_bytes(
     parts = [4 * count for count in (*own, lent, scratch, blocks, widths[-1])]
     parts += [real * count for count in (5 * sections, (2 + 3 * sections) * channels, 2 * channels)]
     parts += [real * step.engine_state(channels) for step in steps or ()]
-    return 40 * len(kept) + sum(_round_up(part, 8) for part in parts)
+    return COLUMNS_BYTES * len(kept) + sum(_round_up(part, 8) for part in parts)
 
 
 def padding_columns(stages: list[Stage]) -> list[int]:

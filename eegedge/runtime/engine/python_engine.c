@@ -140,6 +140,22 @@ static PyObject *engine_skip(Engine *self, PyObject *chunk)
     return PyLong_FromSsize_t(skipped);
 }
 
+static void work_ahead(Engine *self, int samples_to_come)
+{
+    const float_mode mode = get_float_mode();
+    set_float_mode(mode | FLUSH_DENORMALS);
+    ee_work_ahead(&self->state, samples_to_come);
+    set_float_mode(mode);
+}
+
+static PyObject *engine_work_ahead(Engine *self, PyObject *argument)
+{
+    const long long samples_to_come = PyLong_AsLongLong(argument);
+    if (PyErr_Occurred()) return NULL;
+    if (samples_to_come > 0 && samples_to_come < self->model.window) work_ahead(self, (int)samples_to_come);
+    Py_RETURN_NONE;
+}
+
 static PyObject *engine_push(Engine *self, PyObject *chunk)
 {
     PyObject *decisions;
@@ -153,6 +169,8 @@ static PyObject *engine_push(Engine *self, PyObject *chunk)
         Py_XDECREF(decision);
     }
     PyBuffer_Release(&view);
+    /* A decision does not wait for work on the next one. */
+    if (decisions && !PyList_Size(decisions)) work_ahead(self, self->state.until_decision);
     return decisions;
 }
 
@@ -232,6 +250,7 @@ static PyObject *engine_kernels(Engine *self, void *unused)
 static PyMethodDef engine_methods[] = {
     {"push", (PyCFunction)engine_push, METH_O, "Take (channels, n) samples; return the decisions that fall due."},
     {"skip", (PyCFunction)engine_skip, METH_O, "Take samples without deciding; return how many decisions fell due."},
+    {"work_ahead", (PyCFunction)engine_work_ahead, METH_O, "Begin on the window that ends after so many more samples."},
     {"decide", (PyCFunction)engine_decide, METH_NOARGS, "Classify the latest window, if it is full."},
     {"copy_window", (PyCFunction)engine_copy_window, METH_O, "Fill an array; return its quality, or -1."},
     {"advance", (PyCFunction)engine_advance, METH_NOARGS, "Run the stages; return the window's quality, or -1."},
@@ -246,7 +265,7 @@ static PyMemberDef engine_members[] = {
     {"until_decision", T_INT, offsetof(Engine, state.until_decision), READONLY, "Samples still to come."},
     {"skips_filter", T_INT, offsetof(Engine, state.skips_filter), 0, "Set it just after a restart."},
     {"filled_channel", T_INT, offsetof(Engine, state.filled_channel), READONLY, "From the others, or -1."},
-    {"multiply_adds", T_UINT, offsetof(Engine, state.multiply_adds), READONLY, "In the latest decision."},
+    {"multiply_adds", T_UINT, offsetof(Engine, state.multiply_adds), READONLY, "For the latest window."},
     {"memory", T_PYSSIZET, offsetof(Engine, memory), READONLY, "Bytes of working memory."},
     {NULL, 0, 0, 0, NULL},
 };

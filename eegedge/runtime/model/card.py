@@ -243,6 +243,11 @@ class Card:
         return self.stride * max(1, round(self.sfreq / 8 / self.stride))
 
     @property
+    def usual_chunk(self) -> int:
+        """The samples that a headset sends at a time, taken as those of 40 ms."""
+        return max(1, round(self.sfreq / 25))
+
+    @property
     def optimistic(self) -> bool:
         return self.selection == "test-peak"
 

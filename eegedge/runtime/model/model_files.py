@@ -18,6 +18,8 @@ log = logging.getLogger("eegedge")
 ONNX = "model.onnx"
 INT8 = "model.int8.onnx"
 TORCHSCRIPT = "model.pt"
+PT2 = "model.pt2"
+PROGRAM_SUFFIXES = (".pt", ".pt2")
 WEIGHTS = "weights.npz"
 STEP = "model.step.onnx"
 STEP_TORCHSCRIPT = "model.step.pt"
@@ -103,7 +105,7 @@ def is_model(path: Path) -> bool:
     if path.suffix == ".npz" and zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
             return f"{CARD_KEY}.npy" in archive.namelist()
-    return path.suffix in (".onnx", ".pt")
+    return path.suffix in (".onnx", *PROGRAM_SUFFIXES)
 
 
 def read_card(model: Path) -> Card:
@@ -113,7 +115,7 @@ def read_card(model: Path) -> Card:
     file = model_file(model, "auto")
     if file.suffix == ".npz":
         return read_weights(file)[0]
-    if file.suffix != ".pt":
+    if file.suffix not in PROGRAM_SUFFIXES:
         return OnnxFile(file).card
     try:
         with zipfile.ZipFile(file) as archive:
@@ -128,7 +130,7 @@ def read_card(model: Path) -> Card:
         raise
     except (zipfile.BadZipFile, ValueError) as error:
         raise EegEdgeError(
-            f"{file} is no TorchScript file from eegedge; for a checkpoint, use `eegedge import`"
+            f"{file} is no PyTorch program from eegedge; for a checkpoint, use `eegedge import`"
         ) from error
     return Card.from_json(text, file)
 

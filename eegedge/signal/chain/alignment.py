@@ -4,6 +4,7 @@ It needs no labels, and takes out much of what differs between people, days, cap
 ee_alignment.h takes the same steps.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -13,7 +14,7 @@ import numpy as np
 from eegedge.errors import UsageError
 from eegedge.signal.chain.covariance import usual_covariance
 from eegedge.signal.chain.filtering import removes_offset
-from eegedge.signal.chain.step import Runner, Step, Stretch
+from eegedge.signal.chain.step import OnnxWriter, Runner, Step, Stretch
 
 BLOCK_SECONDS = 0.5  # the whitening changes this often; earlier samples keep theirs, so columns can be reused
 MEMORY_BLOCKS = 240  # two minutes: a command that is held for some seconds hardly changes it
@@ -22,6 +23,7 @@ UNLIKE = 9.0  # times a channel's usual power: a block that is louder is an arte
 PATIENCE_BLOCKS = 20  # after so many unlike ones in a row, it is the estimate that is wrong
 RIDGE = 1e-3  # of the mean power; keeps the direction that an average reference removes from blowing up
 SIZE = 10.0  # of each aligned channel: like EEG in µV
+FINAL_ROUNDS = 5  # of Newton and Schulz's method, each of which doubles the digits that are right
 WHITENING_INSTRUCTIONS = 14  # for one pair of channels of one sample
 RENEWAL_INSTRUCTIONS = 170  # times the cube of the channels, for each new whitening
 
@@ -75,6 +77,13 @@ class Alignment(Step):
     def instructions(self, channels: int) -> int:
         return WHITENING_INSTRUCTIONS * channels**2 + RENEWAL_INSTRUCTIONS * channels**3 // self.block
 
+    @property
+    def longest_piece(self) -> int:
+        return self.block  # so that at most one block ends in it
+
+    def write_onnx(self, writer: OnnxWriter, channels: int) -> None:
+        _align_in_onnx(writer, self.block, np.array(self.covariance))
+
 
 def whitening(covariance: np.ndarray) -> np.ndarray:
     """The symmetric inverse root, which keeps each channel near its own electrode."""
@@ -83,9 +92,9 @@ def whitening(covariance: np.ndarray) -> np.ndarray:
     return np.asarray(SIZE * (vectors / np.sqrt(values + ridge)) @ vectors.T)
 
 
-def _shares(powers: np.ndarray) -> np.ndarray:
+def _shares(powers: Any) -> Any:
     """Each channel's power against that of all the others."""
-    return np.asarray(powers / (powers.sum() - powers + 1e-9))
+    return powers / (powers.sum(0) - powers + 1e-9)
 
 
 class Aligner(Runner):
@@ -140,3 +149,79 @@ class Aligner(Runner):
         self._learnt = min(self._learnt + 1, MEMORY_BLOCKS)
         self._covariance += (block - self._covariance) / (self._learnt + 1)
         self._matrix = whitening(self._covariance)
+
+
+# The same for a step graph, which has no branches and no eigenvectors.
+
+
+def _whitening_in_onnx(covariance: Any, channels: int) -> Any:
+    """The inverse root, by Newton and Schulz's coupled iteration. It needs only products of matrices."""
+    identity = np.eye(channels)
+    ridge = (covariance * identity).sum(0, 1) * (RIDGE / channels) + 1e-9
+    trace = ridge * (channels / RIDGE + channels)
+    root = (covariance + ridge * identity) / trace
+    inverse_root = identity
+    # The smallest eigenvalue grows 2.25 times a round, until it is near 1.
+    for _ in range(math.ceil(math.log(channels / RIDGE, 2.25)) + FINAL_ROUNDS):
+        correction = 1.5 * identity - 0.5 * (inverse_root @ root)
+        root = root @ correction
+        inverse_root = correction @ inverse_root
+    return inverse_root * SIZE / trace.sqrt()
+
+
+def _is_unlike_in_onnx(power: Any, usual: Any, prior: np.ndarray) -> Any:
+    is_loud = power > UNLIKE * usual
+    is_quiet = UNLIKE * power < usual
+    is_nearer = _shares(power) * _shares(usual) < _shares(prior.diagonal()[:, None]) ** 2
+    return is_loud.sum(0).equals(len(prior)) + (is_quiet + is_loud * is_nearer).sum(0) > 0
+
+
+def _learn_in_onnx(writer: OnnxWriter, block: Any, is_learnt_from: Any, prior: np.ndarray) -> tuple[Any, Any]:
+    """The whitening before and after this block."""
+    channels = len(prior)
+    identity = np.eye(channels)
+    learnt = writer.recall("blocks learnt")
+    unlike = writer.recall("blocks unlike")
+    # A state of zeros has learnt nothing, and stands for the training data.
+    covariance = learnt.choose(writer.recall("covariance", channels, channels), prior)
+    matrix = learnt.choose(writer.recall("whitening", channels, channels), whitening(prior))
+    power = (block * identity).sum(1)
+    usual = (covariance * identity).sum(1)
+
+    in_a_row = (unlike + 1) * _is_unlike_in_onnx(power, usual, prior)
+    has_patience = in_a_row < PATIENCE_BLOCKS
+    writer.remember("blocks unlike", is_learnt_from.choose(in_a_row * has_patience, unlike))
+    trusted = learnt * has_patience
+    is_artefact = (trusted > TRUSTING_BLOCKS - 1) * ((power > UNLIKE * usual).sum(0) > 0)
+    is_taken = is_learnt_from * (1 - is_artefact)
+
+    start = trusted.choose(covariance, power.sum(0) * (prior / max(prior.trace(), 1e-9)))
+    count = (trusted + 1).at_most(MEMORY_BLOCKS)
+    covariance = is_taken.choose(start + (block - start) / (count + 1), covariance)
+    renewed = is_taken.choose(_whitening_in_onnx(covariance, channels), matrix)
+    writer.remember("blocks learnt", is_taken.choose(count, learnt))
+    writer.remember("covariance", covariance)
+    writer.remember("whitening", renewed)
+    return matrix, renewed
+
+
+def _align_in_onnx(writer: OnnxWriter, block: int, prior: np.ndarray) -> None:
+    signal = writer.signal
+    stuck_channels = writer.is_stuck.sum(0)
+    count = writer.recall("samples in block")
+    sums = writer.recall("block", len(prior), len(prior))
+    stuck = writer.recall("stuck in block")
+
+    in_block = writer.since_the_start * (count + np.arange(1, writer.length + 1)[None] <= block)
+    is_complete = (count + in_block.sum(1)).equals(block)
+    is_sound = (stuck + (stuck_channels * in_block).sum(1)).equals(0)
+    covariance = (sums + (signal * in_block) @ signal.T) / block
+    before, after = _learn_in_onnx(writer, covariance, is_complete * is_sound, prior)
+    writer.signal = in_block.choose(before @ signal, after @ signal)
+
+    # A gap drops the block that was begun.
+    goes_on = writer.to_the_end.columns(0, 1) * (1 - is_complete)
+    in_next = writer.to_the_end * (1 - in_block * is_complete)
+    writer.remember("samples in block", goes_on * count + in_next.sum(1))
+    writer.remember("block", goes_on * sums + (signal * in_next) @ signal.T)
+    writer.remember("stuck in block", goes_on * stuck + (stuck_channels * in_next).sum(1))

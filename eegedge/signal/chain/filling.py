@@ -114,7 +114,31 @@ class Filling(Step):
         return INSTRUCTIONS * channels
 
     def write_onnx(self, writer: OnnxWriter, channels: int) -> None:
-        writer.leave_out(self)  # while every electrode is sound, the answers are the same
+        signal = writer.signal
+        is_loose = self._is_loose_in_onnx(writer, channels)
+        has_failed = writer.is_stuck.sum(0).choose(writer.is_stuck, is_loose)
+        is_filled = has_failed * has_failed.sum(0).equals(1)
+        writer.signal = is_filled.choose(np.array(self.weights) @ signal, signal)
+        writer.is_stuck = writer.is_stuck * (1 - is_filled)
+
+    def _is_loose_in_onnx(self, writer: OnnxWriter, channels: int) -> Any:
+        shares = writer.signal * writer.signal * (1 / (self.span * np.array(self.loud)[:, None]))
+        loudness = writer.leaky_sums("loudness", shares, channels, 1 - 1 / self.span)
+        of_the_others = (loudness.sum(0) - loudness) / (channels - 1)
+        stands_out = (loudness > 1) * (loudness > STANDING_OUT * of_the_others)
+        instants = np.arange(1, writer.length + 1)[None]
+        held = writer.recall("held", channels)  # the samples for which each channel stays failed
+        is_still_held = (held > instants) * writer.since_the_start
+        from_now_on = (stands_out @ writer.unbroken.T).equals(1)
+        is_the_last = stands_out * from_now_on * writer.to_the_end
+        renewed = (is_the_last * (HOLD * self.span - writer.length + instants)).sum(1)
+        left = (held - writer.length) * writer.to_the_end.columns(0, 1)
+        writer.remember("held", renewed.at_least(left))
+        return is_still_held + stands_out @ writer.unbroken > 0
+
+    @property
+    def longest_piece(self) -> int:
+        return HOLD * self.span
 
 
 def _span(sfreq: float) -> int:

@@ -30,4 +30,4 @@ class AverageReference(Step, Runner):
         return {"average_reference": 1}
 
     def write_onnx(self, writer: OnnxWriter, channels: int) -> None:
-        writer.mix(np.eye(channels) - 1 / channels)
+        writer.signal = (np.eye(channels) - 1 / channels) @ writer.signal

@@ -12,7 +12,7 @@ import numpy as np
 from eegedge.signal.chain.baseline import Baseline
 from eegedge.signal.chain.filtering import SECTION_INSTRUCTIONS, Filter
 from eegedge.signal.chain.reference import AverageReference
-from eegedge.signal.chain.step import Runner, Step, Stretch
+from eegedge.signal.chain.step import OnnxWriter, Runner, Step, Stretch
 from eegedge.signal.filters import run_sections
 
 
@@ -49,6 +49,15 @@ class RunningScaling(Step):
 
     def instructions(self, channels: int) -> int:
         return SECTION_INSTRUCTIONS * channels
+
+    def write_onnx(self, writer: OnnxWriter, channels: int) -> None:
+        """The mean is kept as a lag behind the signal, which holds no offset."""
+        decay = 1 - self.factor
+        before = writer.after_earlier("unscaled", writer.signal, channels, 1).columns(0, writer.length)
+        weights = writer.leaky_sums("weights", np.ones((1, writer.length)), 1, decay).at_least(1)
+        lags = writer.leaky_sums("lags", (writer.signal - before) * (weights - 1), channels, decay) / weights
+        variances = writer.leaky_sums("squares", lags * lags, channels, decay) / weights
+        writer.signal = lags / variances.sqrt().at_least(self.floor)
 
 
 class _Scaling(Runner):

@@ -33,12 +33,41 @@ class Runner:
 
 
 class OnnxWriter(Protocol):
-    """Adds to the preparation at the front of a step graph."""
+    """Adds to the preparation at the front of a step graph, for a piece of `length` samples.
+
+    Its tensors are those of export/writers/step/tensors.py.
+    """
+
+    length: int
+    signal: Any
+    """`(channels, length)`. A step replaces it with its own output."""
+    is_stuck: Any
+    """As in a `Stretch`."""
+
+    @property
+    def unbroken(self) -> Any:
+        """`(length, length)`: whether no sample is missing from the row's to the column's."""
+
+    @property
+    def since_the_start(self) -> Any:
+        """`(1, length)`: whether none is missing up to this one."""
+
+    @property
+    def to_the_end(self) -> Any:
+        """`(1, length)`: whether none is missing from this one on."""
 
     def filter(self, sections: Any) -> None: ...
-    def mix(self, matrix: np.ndarray) -> None: ...
-    def refuse(self, step: "Step") -> None: ...
-    def leave_out(self, step: "Step") -> None: ...
+
+    def recall(self, memory: str, rows: int = 1, columns: int = 1) -> Any:
+        """What the piece before gave to `remember`. Zeros at the start."""
+
+    def remember(self, memory: str, tensor: Any) -> None: ...
+
+    def after_earlier(self, memory: str, values: Any, rows: int, count: int) -> Any:
+        """The values, behind the last `count` columns of the pieces before."""
+
+    def leaky_sums(self, memory: str, values: Any, rows: int, decay: float) -> Any:
+        """Each value plus `decay` times the sum before it. They start afresh after a missing sample."""
 
 
 class Step:
@@ -82,4 +111,9 @@ class Step:
         return 0
 
     def write_onnx(self, writer: OnnxWriter, channels: int) -> None:
-        writer.refuse(self)
+        raise NotImplementedError
+
+    @property
+    def longest_piece(self) -> int | None:
+        """The most samples that `write_onnx` can take at a time, if there is a limit."""
+        return None

@@ -19,9 +19,12 @@ def choose_device(name: str) -> torch.device:
     available = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available(), "cpu": True}
     if name == "auto":
         name = next(device for device, present in available.items() if present)
-    if not available[name]:
-        raise EegEdgeError(f"this PyTorch sees no {name.upper()} device; use --device cpu")
-    return torch.device(name)
+    device = torch.device(name)
+    if not available[device.type]:
+        raise EegEdgeError(f"this PyTorch sees no {device.type.upper()} device; use --device cpu")
+    if device.index and device.index >= (count := torch.cuda.device_count()):
+        raise EegEdgeError(f"there is no {name}; this PyTorch sees cuda:0 to cuda:{count - 1}")
+    return device
 
 
 def initialise(network: Network, scheme: str) -> None:

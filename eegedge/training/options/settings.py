@@ -1,6 +1,7 @@
 """Everything that decides a run, flat enough for a command line, a TOML table or a JSON file."""
 
 import os
+import re
 from dataclasses import asdict, dataclass, field, fields, replace
 from itertools import dropwhile
 from typing import Any, ClassVar, get_args
@@ -85,7 +86,7 @@ class Settings:
     recipe_changes: dict[str, Any] = field(default_factory=dict)
     network_options: dict[str, Any] = field(default_factory=dict)
     seed: int = flag("Fixes the split and the first weights.", "N", 0)
-    device: str = flag("Where to train.", "|".join(DEVICES), "auto")
+    device: str = flag("Where to train; cuda:1 is the second card.", "|".join(DEVICES), "auto")
     start_from: str | None = flag(
         "Fine-tune this run or bundle, or the preset hands.", "RUN", parse=os.fspath, spelling="from"
     )
@@ -160,7 +161,8 @@ class Settings:
         if self.offset is not None and abs(self.offset) >= 1e4:
             raise UsageError(f"offset takes seconds from the cue to the window, not {self.offset:g}")
         check_choice("selection", self.select, SELECTIONS)
-        check_choice("device", self.device, DEVICES)
+        if not re.fullmatch("cuda:(0|[1-9][0-9]?)", self.device):
+            check_choice("device", self.device, DEVICES)
         if self.cv is not None:
             check_choice("cross-validation", self.cv, CROSS_VALIDATIONS)
         if not 0 <= self.validation <= 0.5:

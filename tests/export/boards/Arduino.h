@@ -12,6 +12,9 @@ enum { LOW, HIGH, OUTPUT, A0 = 2, A1 = 9, A2 = 4 };
 #ifndef NO_LED
 #define LED_BUILTIN 25
 #endif
+#ifndef LAST_LINE
+#define LAST_LINE -1
+#endif
 static int resolution = 10;
 static inline void analogReadResolution(int bits) { resolution = bits; }
 
@@ -21,6 +24,8 @@ static long first, latest;
 
 // It wraps round after 3 s.
 static inline unsigned long micros() { return (uint32_t)((instructions() - boot) / 125 - 3000000); }
+static inline void delayMicroseconds(uint32_t time) { for (const uint32_t began = micros(); (uint32_t)micros() - began <= time;) {} }
+static inline void delay(uint32_t milliseconds) { delayMicroseconds(1000 * milliseconds); }
 static inline void pinMode(int, int) {}
 static inline void digitalWrite(int pin, int level) { printf("pin %d %d\n", pin, level); }
 
@@ -43,7 +48,9 @@ static struct {
     void print(float value, int digits) { printf("%.*f", digits, (double)value); }
     void println(const char *text)
     {
+        static int lines;
         printf("%s\n", text);
+        if (++lines == LAST_LINE) exit(0);
 #ifdef BLOCKING_LOOPS
         for (volatile int wait = 0; text[0] && wait < BLOCKING_LOOPS; wait = wait + 1) {}
 #endif

@@ -18,6 +18,10 @@ static int try_file(const char *whole, size_t size, size_t room, int prints)
         for (c = 0; c < 64; c++) frame[c] = (float)((t * t * (c + 3)) % 17 - 8);
         if (ee_push(&loaded, frame, &decision) && prints) printf("%f ", decision.probabilities[0]);
     }
+    for (c = 0; !result && c < 3; c++) {
+        const char *channel = ee_channel_name(&loaded, c), *name = ee_class_name(&loaded, c);
+        if (prints) fprintf(stderr, "%s:%s ", channel, name);
+    }
     free(file), free(memory);
     return result;
 }
@@ -42,7 +46,7 @@ int main(int count, char **arguments)
         /* With a checksum that fits, it may load, but must stay within its memory. */
         crc = ee_crc32((const unsigned char *)damaged + 12, size - 12);
         memcpy(damaged + 8, &crc, 4);
-        try_file(damaged, size, needed, 0);
+        try_file(damaged, size, 2 * needed, 0);
     }
     printf("%d\n", accepted);
     return 0;

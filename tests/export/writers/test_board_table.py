@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 from cross_compile import BOARDS as EMULATED
-from cross_compile import footprint
+from cross_compile import CORE_FLAGS, count_instructions, footprint
 from helpers import ROOT, needs_engine, needs_programs, untrained_run
 
 import eegedge
@@ -53,3 +53,18 @@ def test_the_manual_gives_each_row_and_its_source():
             f"{board.analogue_pins}",
         ]
         assert ".ld" in rows[board.name][6]
+
+
+@pytest.mark.parametrize(
+    "core",
+    [
+        pytest.param(core, marks=needs_programs(*EMULATED[CORE_FLAGS[core][0]].programs))
+        for core in ("UNO R4", "SAMD21, Pico")
+    ],
+)
+def test_the_estimate_is_within_a_quarter_of_the_count(core, run):
+    board, flags = CORE_FLAGS[core]
+    for model in (run, eegedge.preset("long-blink", sfreq=250, **PRESETS["long-blink"])):
+        bundle = eegedge.export_bundle(model, "c", "bundle", force=True)
+        counted = count_instructions(board, bundle, *flags).hop * 250 / bundle.card.default_hop
+        assert bundle.reports["c"]["instructions_by_set"][board] == pytest.approx(counted, rel=0.25)

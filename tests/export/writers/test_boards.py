@@ -106,12 +106,12 @@ def run_sketch(board, model, name, counts, *defines):
     ) as archive:
         archive.extractall()
     Path("signal.h").write_text(
-        f"#define PINS {len(counts)}\nstatic const short counts[] = "
+        f"#define PINS {len(counts)}\nstatic const int32_t counts[] = "
         f"{{{','.join(map(str, counts.T.ravel()))}}};\n"
     )
     own = BOARDS[board]
     flags = [flag for flag in own.flags if str(flag).startswith(("-m", "--specs"))]
-    includes = ["-iquote", ".", "-I", "eegedge/src", "-include", SUPPORT / "Arduino.h"]
+    includes = ["-iquote", ".", "-I", "eegedge/src", "-I", SUPPORT, "-include", SUPPORT / "Arduino.h"]
     compiler = [
         f"{own.tools}gcc",
         "-x",
@@ -178,3 +178,44 @@ def test_the_printing_sketch_feeds_stream_and_the_library_is_whole(cli, switch, 
     )
     assert json.loads(Path("eegedge/library.json").read_text())["name"] == properties["library"]["name"]
     assert not Path("eegedge/src/example.c").exists()  # its main() would take the sketch's place
+
+
+needs_cortex_m4 = needs_programs(*BOARDS["Cortex-M4F"].programs)
+
+
+@needs_cortex_m4
+def test_an_uno_r4_reads_microvolts_against_its_five_volts(switch):
+    eegedge.export_bundle(switch, "arduino", "bundle")
+    zipfile.ZipFile("bundle/eegedge-arduino.zip").extractall()
+    source = '#include "eegedge/examples/SwitchToLed/amplifier.h"\n'
+    for flags, microvolts in ((["-DARDUINO_ARCH_RENESAS"], "5000000"), ((), "3300000")):
+        command = ["arm-none-eabi-gcc", "-E", "-xc++", "-Ieegedge/src", *flags, "-"]
+        assert f"SUPPLY_MICROVOLTS = {microvolts};" in subprocess.check_output(
+            command, input=source, text=True
+        )
+
+
+@needs_cortex_m4
+def test_the_self_test_sketch_passes_and_times_a_push(switch):
+    verdict, *lines = run_sketch("Cortex-M4F", switch, "SelfTest", np.zeros((1, 1), int), "-DLAST_LINE=5")
+    figures = {line.split(":")[0]: float(line.split()[-2]) for line in lines}
+    assert verdict == "self-test passed"
+    assert 0 < figures["mean push"] < figures["slowest push"]
+    assert figures["free RAM"] > 0
+
+
+@needs_cortex_m4
+def test_the_ads1299_sketch_reads_a_simulated_chip_and_fires_as_stream_does(switch, person):
+    microvolts_a_count = 4.5e6 / 24 / 2**23
+    counts = np.round((np.vstack([person, 0 * person[0]])[:, :3200] - 20_000) / microvolts_a_count).astype(
+        int
+    )
+    commands = [line["command"] for line in streamed(switch, counts * microvolts_a_count) if line["command"]]
+    assert run_sketch("Cortex-M4F", switch, "Ads1299", counts)[:-1] == commands != []
+    header, *rows, _ = run_sketch("Cortex-M4F", switch, "Ads1299", counts[:, :20], "-DPRINTS_SAMPLES=1")
+    assert header == "# C3,C4,Cz"
+    np.testing.assert_allclose(
+        np.loadtxt(rows, delimiter=",").T, counts[:, :20] * microvolts_a_count, atol=0.01
+    )
+    (fault,) = run_sketch("Cortex-M4F", switch, "Ads1299", counts[:, :20], "-DNO_CHIP", "-DLAST_LINE=1")
+    assert "no ADS1299 answers" in fault

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cross_compile import BOARDS, STRICT, SUPPORT, footprint, run_on
+from cross_compile import BOARDS, CORE_FLAGS, STRICT, SUPPORT, count_instructions, footprint, run_on
 from helpers import needs_engine, needs_programs, noise, probabilities, untrained_run
 
 import eegedge
@@ -104,3 +104,36 @@ def test_the_loader_runs_a_sound_file_and_refuses_a_damaged_one(run, int8):
     assert (no_room, whole, too_small, accepted) == (-5, 0, -5, 0)
     signal = np.outer([3, 4], np.arange(750) ** 2) % 17 - 8
     assert share == pytest.approx(eegedge.StreamClassifier(bundle).push(signal)[0].probabilities[0], abs=2e-3)
+
+
+@needs_programs("c++")
+def test_a_sketch_loads_a_lean_model_in_little_memory_and_knows_its_names():
+    bundle = eegedge.export_bundle(next(two_models())[1], "c,web", "bundle")
+    assert Path("bundle/c/model.bin").read_bytes() == Path("bundle/web/model.bin").read_bytes()
+    checks = ["-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-DEE_SINGLE_PRECISION=1"]
+    subprocess.run(
+        ["c++", "-xc++", "-Wall", "-Werror", *checks, "-Ibundle/c", "-c", SUPPORT / "load.c"], check=True
+    )
+    subprocess.run(
+        ["cc", *checks, "load.o", *Path("bundle/c").glob("ee_*.c"), "-lm", "-o", "load"], check=True
+    )
+    done = subprocess.run(["./load", "bundle/c/model.bin"], capture_output=True, text=True, check=True)
+    assert done.stderr.split() == ["Fp1:rest", "Fp2:blink", ":"]
+    signal = np.outer([3, 4], np.arange(750) ** 2) % 17 - 8
+    _, *shares, whole, _, accepted = map(float, done.stdout.split())
+    assert (whole, accepted) == (0, 0)
+    expected = probabilities(eegedge.StreamClassifier(bundle).push(signal))
+    np.testing.assert_allclose(shares, expected[:, 0], atol=1e-4)
+    memory_on_a_board = int.from_bytes(Path("bundle/c/model.bin").read_bytes()[32:36], "little")
+    assert memory_on_a_board < 12 * 1024
+
+
+@needs_programs(*BOARDS["Cortex-M4F"].programs)
+def test_no_push_costs_more_than_a_usual_hop_and_an_arduino_s_flags_cost_little():
+    """Instructions in an emulator are counted, and so do not depend on this machine's load."""
+    untrained_run(Path("run"), "eegnet")
+    bundle = eegedge.export_bundle("run", "c")
+    ours = count_instructions("Cortex-M4F", bundle)
+    assert ours.worst_push < ours.hop < 1.2e6
+    assert count_instructions("Cortex-M4F", bundle, "-DHOP=750").worst_push < ours.hop
+    assert count_instructions("Cortex-M4F", bundle, *CORE_FLAGS["UNO R4"][1]).hop < 1.1 * ours.hop

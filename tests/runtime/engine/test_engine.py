@@ -12,6 +12,8 @@ from helpers import ROOT, needs_engine, needs_programs, noise, probabilities, un
 
 import eegedge
 from eegedge import StreamClassifier
+from eegedge.data.recording import Block
+from eegedge.runtime.decisions.pipeline import DecisionPipeline
 
 pytestmark = needs_engine
 
@@ -59,6 +61,24 @@ def test_the_default_hop_reuses_work_and_any_other_is_still_right(name):
         np.testing.assert_allclose(probabilities(decisions), probabilities(whole.push(signal)), atol=1e-4)
         work[hop] = native.engine.multiply_adds
     assert work[None] < work["whole"] / 4
+
+
+@pytest.mark.parametrize("name", ["streamnet", "eegnet", "deepconvnet"])
+@pytest.mark.parametrize("is_cued", [False, True])
+def test_the_last_chunk_of_a_trial_leaves_little_work(name, is_cued):
+    untrained_run(Path("run"), name)
+    bundle = eegedge.export_bundle("run")
+    signal = noise(2, 1500)
+    native = StreamClassifier(bundle, 750, "native")
+    pipeline = DecisionPipeline(native, trigger=is_cued)
+    pipeline.begin(Block(signal[:, :0], (eegedge.Event(750, 0, "go"),)))
+    for chunk in np.split(signal[:, :1490], 149, axis=1):
+        list(pipeline.classify(chunk))
+    done_ahead = native.engine.multiply_adds
+    (outcome,) = pipeline.classify(signal[:, 1490:])
+    assert 0.85 * native.engine.multiply_adds < done_ahead < native.engine.multiply_adds
+    whole = StreamClassifier(bundle, 750, "onnx").push(signal)[-1]
+    np.testing.assert_allclose(outcome.decision.probabilities, whole.probabilities, atol=1e-4)
 
 
 def test_no_drift_over_ten_million_samples(bundle):

@@ -2,18 +2,7 @@
 //   eegedge record --source serial:PORT --classes go --sfreq RATE
 //   eegedge stream --source serial:PORT
 #include "sampling.h"
-
-// A computer may begin to listen at any time, and a board drops what it prints before that.
-const unsigned ROWS_A_HEADER = 32;
-unsigned rows;
-
-void printHeader() {
-  for (int i = 0; i < EEGEDGE_ELECTRODES; i++) {
-    Serial.print(i ? "," : "# ");
-    Serial.print(eegedge_electrode_names[i]);
-  }
-  Serial.println("");
-}
+#include "printing.h"
 
 void setup() {
   Serial.begin(115200);  // enough for five electrodes at 250 Hz; for more, raise it here and with --baud
@@ -22,11 +11,5 @@ void setup() {
 
 void loop() {
   float microvolts[EEGEDGE_ELECTRODES];
-  if (hasOverrun() || !nextSample(microvolts)) return;
-  if (rows++ % ROWS_A_HEADER == 0) printHeader();
-  for (int i = 0; i < EEGEDGE_ELECTRODES; i++) {
-    Serial.print(i ? "," : "");
-    Serial.print(microvolts[i], 2);
-  }
-  Serial.println("");
+  if (!hasOverrun() && nextSample(microvolts)) printSample(microvolts);
 }

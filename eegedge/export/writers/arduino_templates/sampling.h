@@ -1,10 +1,9 @@
 // Samples the electrodes from a timer into a queue, so that no decision or printing delays a sample.
 #include "amplifier.h"
 
+typedef uint16_t Count;
 const unsigned QUEUED = 128;
-volatile uint16_t queue[QUEUED][EEGEDGE_ELECTRODES];
-volatile unsigned taken, given;  // each has one writer, so neither needs a lock
-volatile unsigned long overruns;  // samples that were lost, as the queue was full
+#include "queue.h"
 
 void takeSample() {
   if (taken - given == QUEUED) {
@@ -80,26 +79,4 @@ void startSampling() {
   analogReadResolution(ADC_BITS);
   hasTimer = startTimer();
   due = (uint64_t)micros() << 16;
-}
-
-// False if no sample is waiting.
-bool nextSample(float microvolts[EEGEDGE_ELECTRODES]) {
-  pollSampling();
-  if (given == taken) return false;
-  for (int i = 0; i < EEGEDGE_ELECTRODES; i++)
-    microvolts[i] = ((int)queue[given % QUEUED][i] - COUNT_AT_ZERO) * MICROVOLTS_A_COUNT;
-  given = given + 1;
-  return true;
-}
-
-// True once after samples were lost. It says so, and drops those that wait, as the gap lies among them.
-bool hasOverrun() {
-  static unsigned long told;
-  if (told == overruns) return false;
-  given = taken;
-  told = overruns;
-  Serial.print("# too slow, overruns = ");
-  Serial.print((float)told, 0);
-  Serial.println("");
-  return true;
 }

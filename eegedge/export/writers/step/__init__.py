@@ -1,1 +1,1 @@
-"""model.step.onnx: the filter and the network, one hop at a time."""
+"""model.step.onnx: the whole preparation and the network, one hop at a time."""

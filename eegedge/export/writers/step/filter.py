@@ -4,6 +4,8 @@ It is the form of ee_signal.c, which works on the signal's changes, so float32 h
 Each channel remembers the filter's states, a count of good samples, whether the last was good, and its value.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from onnx import TensorProto
 
@@ -13,6 +15,15 @@ from eegedge.signal.filters import LARGEST_SAMPLE, Sections
 COUNT = -3
 WAS_GOOD = -2
 LAST = -1
+
+
+class Filtered(NamedTuple):
+    after_the_last_gap: str
+    """The output, with zeros up to the last missing sample."""
+    memory: str
+    terms: str
+    response: np.ndarray
+    """The product of these two is the output up to the first missing sample."""
 
 
 def memory_width(sections: Sections) -> int:
@@ -42,8 +53,8 @@ def _response(
 
 def write_filter(
     graph: GraphBuilder, eeg: str, memory: str, sections: Sections, channels: int, hop: int
-) -> list[str]:
-    """The filtered hop, and the next memory. The filter starts afresh just after a missing sample."""
+) -> Filtered:
+    """The filter starts afresh just after a missing sample."""
     width = memory_width(sections)
     states = 3 * len(sections)
     is_good = graph.node("LessOrEqual", graph.node("Abs", eeg), graph.constant(LARGEST_SAMPLE))
@@ -62,10 +73,11 @@ def write_filter(
         "Gemm", together, graph.constant(needs.T), graph.constant(1 - channels * needs.sum(axis=1))
     )
     known = graph.concat(1, memory, graph.node("Where", is_good, eeg, graph.constant(0)))
-    values = graph.node("Gemm", known, graph.constant(terms.T), graph.constant(ones))
-    values = graph.node("Mul", values, graph.node("Relu", spare))
+    all_values = graph.node("Gemm", known, graph.constant(terms.T), graph.constant(ones))
+    values = graph.node("Mul", all_values, graph.node("Relu", spare))
     state, count, changes, levels, units = np.split(np.eye(len(terms)), np.cumsum([states, 1, hop, hop]))
     outputs, state = _response(sections, state, changes, levels)
     sums = np.vstack([outputs, state, count + units.sum(axis=0), units[-1], levels[-1]])
     sums[np.abs(sums) < 1e-30] = 0  # denormal numbers are slow
-    return graph.split(graph.node("MatMul", values, graph.constant(sums.T)), 1, hop, width)
+    output, memory = graph.split(graph.node("MatMul", values, graph.constant(sums.T)), 1, hop, width)
+    return Filtered(output, memory, all_values, sums[:hop].T)

@@ -9,16 +9,16 @@ from onnx import TensorProto, helper
 from eegedge.export.building.graph_builder import GraphBuilder, float_value
 from eegedge.export.building.graph_edits import opset_of, rename
 from eegedge.export.building.node_writer import write_nodes
-from eegedge.export.writers.step.filter import COUNT, memory_width
-from eegedge.export.writers.step.preparation import Preparation
+from eegedge.export.writers.step.preparation import write_preparation
 from eegedge.export.writers.step.reuse import Piece, Reuse, after, best_reuse
+from eegedge.export.writers.step.state import State
+from eegedge.moved import names_that_left
 from eegedge.runtime.graph.compiler import Compiled
 from eegedge.runtime.graph.limits import NotCovered
 from eegedge.runtime.model.card import CARD_KEY, Card
 from eegedge.runtime.model.onnx_file import STEP_KEY
 
 STEP_VERSION = 1
-LONGEST_HOP = 512
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,6 @@ class Step:
     state: int
     work_share: float
     """Of the whole window's arithmetic."""
-    card: Card | None = None
-    """The one inside it, which names only the steps that it holds."""
 
 
 def _columns(graph: GraphBuilder, piece: Piece, samples: str, first: int, length: int) -> str:
@@ -41,26 +39,23 @@ def _columns(graph: GraphBuilder, piece: Piece, samples: str, first: int, length
     return graph.reshape(made, 1, -1, 1, 1) if piece.columns.length == 1 else made
 
 
-def _slide(
-    graph: GraphBuilder, reuse: Reuse, filtered: str, earlier: list[str], card: Card, hop: int
-) -> list[str]:
-    """All the columns at the cut; and the samples and the columns that the next step needs, flat."""
-    samples, kept = earlier
+def _slide(graph: GraphBuilder, state: State, reuse: Reuse, prepared: str, card: Card, hop: int) -> str:
+    """All the columns at the cut. The state keeps the samples and the columns that the next step needs."""
     first = reuse.pieces[0].start
-    shape = (1, len(card.channels), 1, -1)
     length = card.window - first
-    window = graph.reshape(filtered, *shape)
-    if samples:
-        window = graph.concat(-1, graph.reshape(samples, *shape), window)
-        samples = graph.reshape(graph.slice(window, -1, hop, length), -1)
+    window = graph.reshape(prepared, 1, len(card.channels), 1, -1)
+    if length > hop:
+        window = graph.concat(-1, state.read("samples", 1, len(card.channels), 1, length - hop), window)
+        state.write("samples", graph.slice(window, -1, hop, length))
     elif length < hop:
         window = graph.slice(window, -1, hop - length, hop)
     *head, tail = (_columns(graph, piece, window, first, length) for piece in reuse.pieces)
-    if not kept:
-        return [tail, samples, ""]
-    columns = graph.concat(-1, *head, graph.reshape(kept, 1, reuse.node.width, 1, -1), tail)
+    if not reuse.kept:
+        return tail
+    columns = graph.concat(-1, *head, state.read("columns", 1, reuse.node.width, 1, reuse.kept), tail)
     start = (reuse.head.columns.length if reuse.head else 0) + reuse.moved
-    return [columns, samples, graph.reshape(graph.slice(columns, -1, start, start + reuse.kept), -1)]
+    state.write("columns", graph.slice(columns, -1, start, start + reuse.kept))
+    return columns
 
 
 def _remainder(graph: GraphBuilder, compiled: Compiled, model: onnx.ModelProto, tensors: list[str]) -> str:
@@ -85,31 +80,26 @@ def write_step(compiled: Compiled, card: Card, hop: int) -> Step:
     rest = onnx.load_from_string(compiled.remainder) if compiled.remainder else None
     if rest and opset_of(rest) < 13:
         raise NotCovered(f"it is of operator set {opset_of(rest)}; export the original with 13 or later")
-    if hop > LONGEST_HOP:
-        raise NotCovered(f"a step takes at most {LONGEST_HOP} samples; give a smaller --hop")
     graph = GraphBuilder("eegedge.step.")
+    state = State(graph)
     channels = len(card.channels)
-    width = memory_width(card.filter_sos)
     reuse, share = best_reuse(compiled.outputs, hop)
-    samples = max(card.window - reuse.pieces[0].start - hop, 0)
-    sizes = (channels * width, channels * samples, reuse.node.width * reuse.kept)
-    memory, *earlier = graph.split("state", 0, *sizes)
-    prepared = Preparation(graph, card, graph.reshape(memory, channels, width), hop)
-    card = card.with_preprocessing(card.preprocessing.without(*map(type, prepared.left_out)))
-    made, *later = _slide(graph, reuse, prepared.signal, earlier, card, hop)
+    prepared, good_samples = write_preparation(graph, state, card, hop)
+    made = _slide(graph, state, reuse, prepared, card, hop)
     start, outputs = after(reuse.node, compiled.outputs)
     tensors = write_nodes(graph, outputs, {start: made})
     logits = _remainder(graph, compiled, rest, tensors) if rest else tensors[0]
-    memory = graph.reshape(prepared.memory, -1)
-    graph.concat(0, memory, *later, to_name="next_state")
-    count = graph.node("Gather", memory, graph.constant(width + COUNT, np.int64))
-    graph.node("GreaterOrEqual", count, graph.constant(card.window), to_name="ready")
+    graph.node("GreaterOrEqual", good_samples, graph.constant(card.window), to_name="ready")
+    size = state.close()
     if card.kind.is_graph:  # it may not be finite on a window that is still mostly zeros
         logits = graph.node("Where", "ready", logits, graph.constant(0))
     graph.node("Softmax", graph.reshape(logits, -1), to_name="probabilities")
-    inputs = [float_value("eeg", channels, hop), float_value("state", sum(sizes))]
+    inputs = [float_value("eeg", channels, hop), float_value("state", size)]
     ready = helper.make_tensor_value_info("ready", TensorProto.BOOL, [])
-    results = [float_value("probabilities", len(card.classes)), ready, float_value("next_state", sum(sizes))]
+    results = [float_value("probabilities", len(card.classes)), ready, float_value("next_state", size)]
     model = graph.model("step", inputs, results, like=rest)
     helper.set_model_props(model, {CARD_KEY: card.to_json(), STEP_KEY: str(STEP_VERSION)})
-    return Step(model.SerializeToString(), sum(sizes), share, card)
+    return Step(model.SerializeToString(), size, share)
+
+
+__getattr__ = names_that_left(__name__)

@@ -93,6 +93,7 @@ class Classifier {
       lines.push(this.#line(now - began, now - arrived));
       began = now;
     }
+    if (!lines.length) this.#engine.work_ahead(); // a decision does not wait for work on the next one
     return lines;
   }
 

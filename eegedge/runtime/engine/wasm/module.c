@@ -36,7 +36,9 @@ int EXPORT(setup)(const char *packed, uint32_t size, const ee_rules *rules, int 
 {
     size_t needed;
     void *memory, *classes;
-    if (ee_unpack(packed, size, &model, stages) || !(needed = ee_memory_size(&model, SLACK))) return 0;
+    if (ee_unpack(packed, size, &model, stages)) return 0;
+    model.tick = 0; /* a page has the memory to keep all columns, and so takes any hop */
+    if (!(needed = ee_memory_size(&model, SLACK))) return 0;
     if (!(memory = reserve(needed)) || ee_init(&engine, &model, hop, SLACK, memory, needed)) return 0;
     if (rules->classes != engine.columns[model.stage_count].width || rules->rest >= rules->classes) return 0;
     if (!(classes = reserve(sizeof(ee_class) * rules->classes))) return 0;
@@ -65,6 +67,8 @@ const double *EXPORT(take)(const double *frames, int count, int width, const int
         result[6 + i] = commands.classes[i].share, result[6 + commands.rules.classes + i] = commands.classes[i].smoothed;
     return result;
 }
+
+void EXPORT(work_ahead)(void) { ee_work_ahead(&engine, engine.until_decision); }
 
 int EXPORT(wanted)(void) { return engine.until_decision; }
 

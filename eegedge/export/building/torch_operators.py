@@ -22,6 +22,7 @@ PLAIN: dict[str, Callable[..., Tensor]] = {
     "Erf": torch.erf, "Relu": torch.relu, "Sigmoid": torch.sigmoid, "Tanh": torch.tanh,
     "Softplus": functional.softplus,
     "Max": torch.maximum, "Min": torch.minimum, "MatMul": torch.matmul, "Where": torch.where,
+    "Greater": torch.gt, "Equal": torch.eq,
     "LessOrEqual": torch.le, "GreaterOrEqual": torch.ge, "Reciprocal": torch.reciprocal,
     "PRelu": lambda x, slope: torch.where(x < 0, x * slope, x),
     "GlobalAveragePool": lambda x: x.mean(tuple(range(2, x.ndim)), keepdim=True),
@@ -110,7 +111,7 @@ def _recurrent(gates: list[int], inputs: Others, settings: Settings) -> list[Ten
     is_lstm = len(gates) == 4
     is_usual = is_lstm or settings.get("linear_before_reset")
     if not is_usual or settings.get("layout") or settings.get("direction") == "reverse":
-        raise NotCovered("its recurrent layer has no TorchScript form here")
+        raise NotCovered("its recurrent layer has no PyTorch form here")
     rows = torch.arange(len(gates) * units).view(-1, units)[gates].ravel()
     biases = torch.zeros(ways, 2 * len(rows)) if bias is None else bias
     parameters = [p[way][rows] for way in range(ways) for p in (weights, recurrent, *biases.chunk(2, 1))]
@@ -158,5 +159,5 @@ def run_operator(kind: str, inputs: Others, settings: Settings) -> Any:
         )
     tensors = [torch.tensor(np.array(v)) if isinstance(v, np.ndarray | np.generic) else v for v in inputs]
     if kind not in PLAIN and kind not in WITH_SETTINGS:
-        raise NotCovered(f"its {kind[:40]} has no TorchScript form here")
+        raise NotCovered(f"its {kind[:40]} has no PyTorch form here")
     return PLAIN[kind](*tensors) if kind in PLAIN else WITH_SETTINGS[kind](tensors, settings)
