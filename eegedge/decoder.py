@@ -22,15 +22,18 @@ from eegedge.data.readers.options import ReadOptions, UnitGuard
 from eegedge.data.trials import Trials, join_trials
 from eegedge.errors import UsageError
 from eegedge.evaluation.metrics import log_softmax
+from eegedge.export.building.in_torch import RebuiltNetwork
 from eegedge.flags import Function
 from eegedge.keywords import Band, Names, Place
+from eegedge.runtime.backends.torch import network_of
 from eegedge.runtime.model import model_files, runs
 from eegedge.runtime.model.card import Card
 from eegedge.runtime.model.onnx_file import OnnxFile
 from eegedge.text import label_text, names_in
+from eegedge.training.runs.epoch_history import History
 from eegedge.training.runs.going_live import forward_of
 from eegedge.training.runs.run import train_in_memory
-from eegedge.training.runs.run_folder import Finished, StoredModel, write_finished
+from eegedge.training.runs.run_folder import HISTORY, Finished, StoredModel, write_finished
 
 BATCH = 256  # windows that go through the network at a time
 
@@ -225,6 +228,19 @@ class Decoder(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.classes_, self.card_ = classes, self._finished.model.card
         return self
 
+    @property
+    def module_(self) -> Any:
+        """The fitted network as a `torch.nn.Module`, as `load_network` gives it. It is a copy."""
+        check_is_fitted(self)
+        card, graph, weights = self._finished.model
+        return RebuiltNetwork(graph).eval() if graph else network_of(card, weights or {})[0]
+
+    @property
+    def history_(self) -> History:
+        """A row for each epoch, as in skorch: `history_[-1]`, `history_[:, "valid_loss"]`."""
+        check_is_fitted(self)
+        return History.of(self._finished.history)
+
     def predict_proba(self, X: Any, groups: Any = None) -> np.ndarray:
         """An aligned model takes the trials in their order, and starts afresh with each of the `groups`."""
         check_is_fitted(self)
@@ -258,7 +274,7 @@ class Decoder(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             "starts_at": self._layout.cue_offset,
         }
         stored = {"settings": self._settings, "data": None, "test": None, "decoder": as_fitted}
-        runs.write_versioned(folder / runs.SETTINGS, stored)
+        runs.write_settings(folder, stored, self._finished.summary.get("device", "cpu"))
         return write_finished(folder, self._finished)
 
     @classmethod
@@ -277,7 +293,10 @@ class Decoder(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         as_fitted = runs.read_versioned(settings).get("decoder", {}) if settings.is_file() else {}
         decoder = cls(sfreq=card.sfreq, channels=electrodes)
         decoder.unit = as_fitted.get("unit")
-        decoder._finished = Finished(stored)
+        history = file.with_name(HISTORY)
+        decoder._finished = Finished(
+            stored, history=runs.read_versioned(history)["epochs"] if history.is_file() else []
+        )
         decoder._settings = {}
         decoder._layout = Trials.of(
             np.empty((0, len(electrodes), 0)), np.empty(0), card.sfreq, electrodes, ()

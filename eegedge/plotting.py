@@ -11,6 +11,7 @@ from eegedge.errors import require
 from eegedge.storage import write_atomic
 
 Target = Path | io.BytesIO
+CHANCE: dict[str, Any] = {"color": "0.4", "linestyle": "-.", "linewidth": 1, "label": "chance"}
 STYLE = {
     "text.parse_math": False,
     "axes.spines.top": False,
@@ -31,7 +32,7 @@ def figure(target: Target, width: float, height: float) -> Iterator[Any]:
         canvas = require("matplotlib.figure").Figure(figsize=(width, height), layout="constrained")
         yield canvas
         image = target if isinstance(target, io.BytesIO) else io.BytesIO()
-        canvas.savefig(image, format="png", dpi=120)
+        canvas.savefig(image, format="png", dpi=150)
     if isinstance(target, Path):
         write_atomic(target, image.getvalue())
 

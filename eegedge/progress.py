@@ -1,5 +1,6 @@
 """Progress on stderr, for the commands and for `eegedge.train` alike."""
 
+import math
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,11 +10,11 @@ from eegedge.text import printable
 
 @contextmanager
 def progress_bar(unit: str) -> Iterator[Callable[[str, int, int, str], None]]:
-    """Yields `update(name, done, total, detail)`. Off a terminal, it writes about ten lines a bar."""
+    """Yields `update(name, done, total, detail)`. Off a terminal, it writes each step, or four epochs."""
     if not sys.stderr.isatty():
 
         def print_sometimes(name: str, done: int, total: int, detail: str) -> None:
-            if done == total or done % max(1, total // 10) == 0:
+            if unit != "epoch" or done in (1, total) or done % math.ceil(total / 3) == 0:
                 print(
                     printable(f"{name}: {unit} {done}/{total}  {detail}".rstrip()),
                     file=sys.stderr,

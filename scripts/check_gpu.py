@@ -21,7 +21,7 @@ import torch
 
 import eegedge
 from eegedge.data.simulate import CLASSES, simulated_recording
-from eegedge.evaluation.environment import environment
+from eegedge.environment import environment
 from eegedge.export.every_format import bench
 from eegedge.runtime.backends.torch import torch_forward
 from eegedge.runtime.model.probes import probe_windows

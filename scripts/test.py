@@ -7,9 +7,7 @@ the tests that open sockets skip.
 import subprocess
 import sys
 
-from environment import PYTHON, hand_over, install
-
-TESTED_TORCH = "torch==2.13.0"
+from environment import PYTHON, TESTED_TORCH, hand_over, install
 
 
 def install_for_tests():

@@ -18,6 +18,7 @@ from eegedge.cli.train_report import switch_lines
 from eegedge.data.readers.options import ReadOptions
 from eegedge.errors import EegEdgeError
 from eegedge.evaluation.offline import TRIAL_OPTIONS, CueOptions
+from eegedge.evaluation.wording import false_commands
 from eegedge.flags import Options, build, options_of
 from eegedge.presets.by_name import evaluate, evaluate_online
 from eegedge.runtime.decisions.options import DecisionOptions
@@ -154,10 +155,7 @@ def _print_accuracy(report: dict[str, Any]) -> None:
     if switch:
         hits = "{hits} of {cues} cues; {wrong} wrong, {repeats} repeated".format(**switch)
         lines.append(("Intentions caught", hits))
-    false = "no rest in the data"
-    if switch and switch["rest_minutes"]:
-        false = f"{switch['false_per_minute']:.1f} a minute, in {60 * switch['rest_minutes']:.0f} s of rest"
-    lines.append(("False activations", false))
+    lines.append(("False commands", false_commands(switch) if switch else "no rest in the data"))
     print_table(lines + ([("Note", report["warning"])] if report["warning"] else []))
     curve = report["accuracy_by_time"]
     points = curve[:: -(-len(curve) // 10) or 1]

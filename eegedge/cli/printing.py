@@ -6,11 +6,11 @@ from collections.abc import Callable
 from typing import Any
 
 from eegedge.cli.tables import print_table as print_table
+from eegedge.evaluation.wording import FEWEST_TELLING_TRIALS as FEWEST_TELLING_TRIALS
+from eegedge.evaluation.wording import chance_sentence
 from eegedge.evaluation.wording import describe_rules as describe_rules
 from eegedge.moved import names_that_left
 from eegedge.text import printable
-
-FEWEST_TELLING_TRIALS = 20
 
 
 def say(text: object = "") -> None:
@@ -34,16 +34,23 @@ def accuracy_with_interval(scores: dict[str, Any]) -> str:
     return f"{scores['accuracy']:.1%} (95% interval {low:.1%} to {high:.1%}, {scores['trials']} trials)"
 
 
-def print_scores(title: str, scores: dict[str, Any], warning: str | None = None) -> None:
+def print_scores(
+    title: str, scores: dict[str, Any], warning: str | None = None, in_full: bool = True
+) -> None:
     say(f"{title} accuracy: {accuracy_with_interval(scores)}" + (f"  [{warning}]" if warning else ""))
     classical = (
         f", band power/CSP + LDA {scores['classical_accuracy']:.1%}" if "classical_accuracy" in scores else ""
     )
-    say(f"  kappa {scores['kappa']:.2f}, chance {scores['chance']:.1%}{classical}")
+    if sentence := chance_sentence(scores):
+        say(f"  {sentence}")
+    if in_full:
+        say(f"  kappa {scores['kappa']:.2f}{classical}")
     if scores.get("uneven"):
         low, high = scores["balanced_interval"]
         auc = f", AUC {scores['auc']:.2f}" if "auc" in scores else ""
         say(f"  balanced accuracy {scores['balanced_accuracy']:.1%} ({low:.1%} to {high:.1%}){auc}")
+    if not in_full:
+        return
     if "mean" in scores:
         kind = "fold" if scores["scheme"] == "kfold" else scores["scheme"]
         rows = [
@@ -69,12 +76,12 @@ def say_faults(faults: list[dict[str, Any]], write: Callable[[str], None] = say)
 
 
 def warn_if_at_chance(scores: dict[str, Any]) -> None:
-    if scores["above_chance"]:
+    if scores["above_chance"] or scores["chance"] == 1:
         return
     if scores["trials"] < FEWEST_TELLING_TRIALS:
         note(
             f"Warning: on {scores['trials']} trials, this is no better than chance could be. "
-            "For a firmer figure, train with --auto, or record more."
+            "For a firmer figure, record more."
         )
     else:
         note("Warning: this is no better than chance. Check the labels, channels and offset, or record more.")

@@ -58,6 +58,7 @@ def command(
     if not data:
         raise UsageError("name the data after the study, like: eegedge sweep activations DATA")
     require("torch")
+    from eegedge.studies.report import WHY_THE_PEAK_IS_HIGHER
     from eegedge.studies.results import ranked_table
     from eegedge.studies.sweep import sweep
 
@@ -81,9 +82,11 @@ def command(
                 "interrupted; the finished runs are kept, and the same command goes on"
             ) from None
     print_table(ranked_table(result.study, result.rows))
+    if any(row.test_peak() for row in result.rows):
+        say(WHY_THE_PEAK_IS_HIGHER)
     if len(result.study.seeds) == 1:
         say("With one seed, the spread of these figures is unknown.")
-    say(f"Report, beside summary.csv and runs.csv: {result.path / 'report.html'}")
+    say(f"Report, beside its tables as CSV and its figures as PNG: {result.path / 'report.html'}")
     if not any(row.accuracy("validation") for row in result.rows):
         raise EegEdgeError(f"every run failed: {result.rows[0].failure}")
     if result.best:

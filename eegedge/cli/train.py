@@ -38,6 +38,9 @@ def command(
         bool, Option("--resume", help="Go on with the run in --out, or the latest unfinished one.")
     ] = False,
     as_json: shared.Json = False,
+    config: Annotated[
+        Path | None, Option(metavar="FILE", help="Repeat the run that has this settings.json.")
+    ] = None,
     *,
     settings: Annotated[dict[str, Any], TRAINING_OPTIONS],
 ) -> None:
@@ -54,7 +57,7 @@ def command(
             named = Path(data[0]) if data and (Path(data[0]) / "settings.json").is_file() else None
             run = library.resume(out or named, **settings)
         else:
-            run = library.train(data, test, out=out, **settings)
+            run = library.train(data, test, out=out, config=config, **settings)
     except KeyboardInterrupt:
         raise EegEdgeError(
             f"interrupted; go on with: eegedge train --resume{f' --out {out}' if out else ''}"

@@ -6,7 +6,6 @@ from typing import Any
 from eegedge.cli.printing import FEWEST_TELLING_TRIALS, print_scores, print_table, say, warn_if_at_chance
 from eegedge.evaluation.wording import (
     EASIER,
-    NO_REST,
     PARTS,
     artefact_sentences,
     found_sentences,
@@ -22,12 +21,12 @@ RECORD_MORE = "record more cues, after `eegedge check` finds no fault"
 
 def report(path: Path, metrics: dict[str, Any]) -> None:
     _say_search(metrics) if "candidates" in metrics else _say_training(metrics)
-    for sentence in found_sentences(metrics.get("found")):
-        say(sentence)
+    if found := found_sentences(metrics.get("found")):
+        say(" ".join(found))
     if metrics.get("uses_the_cue"):
         say(sliding_sentence(True, metrics["shifted"]))
     elif metrics.get("knows_rest") is False:
-        say(f"{NO_REST} For a switch, record rest too, and train with --auto --rest rest.")
+        say("It knows no rest, so it also answers between cues. For a switch, train with --auto --rest rest.")
     if metrics["notes"]:
         say(metrics["notes"])
     for sentence in artefact_sentences(metrics):
@@ -36,7 +35,7 @@ def report(path: Path, metrics: dict[str, Any]) -> None:
         say("Accuracy of band power with the best electrodes, chosen anew in each fold:")
         print_table([(row["count"], f"+ {row['adds']}", f"{row['accuracy']:.1%}") for row in table], "  ")
         say(f"The model uses {listing(metrics['channels'])}.")
-    say(f"Saved in {path}, with its plots. `eegedge report` puts them on one page.")
+    say(f"Saved in {path}. For the details and the plots: eegedge report {quoted(path)}")
     say(next_step(path, metrics))
 
 
@@ -64,20 +63,15 @@ def next_step(path: Path, metrics: dict[str, Any]) -> str:
 
 
 def _say_training(metrics: dict[str, Any]) -> None:
-    say(
-        "{network}: {parameters:,} parameters, {training_trials} trials, epoch {best_epoch} of {epochs}, "
-        "{seconds:.1f} s on {device}".format(**metrics)
-    )
+    """The firmest score, and a cross-validation that was made beside it. The report has the rest."""
     parts = [part for part in PARTS if part in metrics]
-    if metrics.get("is_fitted_on_all"):
-        say("With so few trials, it was then fitted to all of them.")
-        if "cross_validation" in parts:  # it has scored every trial, and the split only a handful
-            parts.remove("validation")
+    if len(parts) > 1 and "validation" in parts:
+        parts.remove("validation")
     for part in parts:
-        print_scores(PARTS[part], metrics[part], metrics["warning"] if part == "test" else None)
+        is_by_group = metrics[part].get("scheme") in ("day", "subject")
+        print_scores(PARTS[part], metrics[part], metrics["warning"] if part == "test" else None, is_by_group)
     if parts:
-        warn_if_at_chance(metrics[parts[-1]])
-    say("To search for the band, window and model, and to tune a switch, add --auto.")
+        warn_if_at_chance(max((metrics[part] for part in parts), key=lambda scores: scores["trials"]))
 
 
 def _say_search(metrics: dict[str, Any]) -> None:
@@ -100,7 +94,7 @@ def _say_search(metrics: dict[str, Any]) -> None:
         say("On the test data:")
         print_table(switch_lines(metrics["test_switch"]), "  ")
     elif "test" in metrics and not metrics["switch"]:
-        print_scores("Test", metrics["test"])
+        print_scores("Test", metrics["test"], in_full=False)
 
 
 def say_switch(metrics: dict[str, Any]) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from eegedge.data.channels import Montage
 from eegedge.data.recording import Block, Event, SignalStream
+from eegedge.data.shared_samples import positions_by_content
 from eegedge.data.trials import Trials
 from eegedge.errors import EegEdgeError
 from eegedge.signal.resample import Resampler, resample_trials, same_rate
@@ -71,8 +72,9 @@ def conform_stream(stream: SignalStream, montage: Montage, sfreq: float) -> Sign
 
 def conform_trials(trials: Trials, montage: Montage, sfreq: float) -> Trials:
     data = montage(trials.data)
+    positions = positions_by_content(data, trials.positions, sfreq / trials.sfreq)
     if not same_rate(trials.sfreq, sfreq):
         _check_rates(trials.sfreq, sfreq)
         log.warning("Resampling trials from %g Hz to the model's %g Hz.", trials.sfreq, sfreq)
         data = resample_trials(data, trials.sfreq, sfreq).astype(np.float32)
-    return replace(trials, data=data, sfreq=sfreq, channels=montage.names)
+    return replace(trials, data=data, sfreq=sfreq, channels=montage.names, positions=positions)

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from eegedge.environment import environment
 from eegedge.errors import EegEdgeError
 from eegedge.evaluation import timing
 from eegedge.evaluation.contenders import PLAIN_EXPORT as PLAIN_EXPORT
 from eegedge.evaluation.contenders import TORCH_ROWS as TORCH_ROWS
 from eegedge.evaluation.contenders import Contender, onnx_contenders, torch_contenders
-from eegedge.evaluation.environment import environment
 from eegedge.runtime.backends.placement import placement_of
 from eegedge.runtime.backends.windowed import Forward, WindowedEngine
 from eegedge.runtime.classifier import StreamClassifier

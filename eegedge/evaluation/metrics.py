@@ -7,7 +7,9 @@ from typing import Any, NotRequired, TypedDict
 import numpy as np
 
 from eegedge.data.readers.names import day_of
+from eegedge.data.shared_samples import groups_of
 from eegedge.data.trials import Trials
+from eegedge.evaluation.significance import LEVEL, ChanceTest, chance_test, independent_share
 from eegedge.runtime.decisions.adaptation import REST_QUANTILE, Levels
 
 Z_95 = 1.959964
@@ -29,6 +31,7 @@ class ClassScores(TypedDict):
     balanced_chance: float
     uneven: bool
     above_chance: bool
+    chance_test: ChanceTest
     subjects: dict[str, Any]
     auc: NotRequired[float]
     adapted_accuracy: NotRequired[float]
@@ -54,14 +57,15 @@ def cohen_kappa(confusion: np.ndarray) -> float:
     return 0.0 if expected == 1 else float((confusion.trace() / total - expected) / (1 - expected))
 
 
-def _summary(labels: np.ndarray, predictions: np.ndarray, classes: int) -> dict[str, Any]:
+def _summary(labels: np.ndarray, predictions: np.ndarray, classes: int, worth: float) -> dict[str, Any]:
+    """worth: of a trial, against an independent one."""
     confusion = np.bincount(labels * classes + predictions, minlength=classes**2).reshape(classes, classes)
     correct = int(confusion.trace())
     total = len(labels)
     return {
         "accuracy": correct / total,
         "trials": total,
-        "interval": wilson_interval(correct, total),
+        "interval": wilson_interval(worth * correct, worth * total),
         "kappa": cohen_kappa(confusion),
         "chance": float(confusion.sum(1).max() / total),  # what always naming the commonest class scores
         "confusion": confusion.tolist(),
@@ -75,12 +79,12 @@ def area_under_curve(scores: np.ndarray, positive: np.ndarray) -> float:
     return float(below / 2 / len(others) / positive.sum())
 
 
-def _balanced(confusion: np.ndarray) -> dict[str, Any]:
+def _balanced(confusion: np.ndarray, worth: float) -> dict[str, Any]:
     """The mean of the classes' accuracies. Its interval is Wilson's, for as many trials as are as telling."""
     totals = confusion.sum(1)
     present = totals > 0
     mean = float((confusion.diagonal()[present] / totals[present]).mean())
-    effective = present.sum() ** 2 / (1 / totals[present]).sum()
+    effective = worth * present.sum() ** 2 / (1 / totals[present]).sum()
     return {
         "balanced_accuracy": mean,
         "balanced_interval": wilson_interval(mean * effective, effective),
@@ -91,16 +95,19 @@ def _balanced(confusion: np.ndarray) -> dict[str, Any]:
 
 def score(trials: Trials, predictions: np.ndarray, probabilities: np.ndarray | None = None) -> dict[str, Any]:
     """The confusion matrix has a row for each true class. `auc` is a mean over the classes."""
-    result = _summary(trials.labels, predictions, len(trials.classes))
-    result |= _balanced(np.array(result["confusion"]))
-    kind = "balanced_" if result["uneven"] else ""
-    result["above_chance"] = bool(result[f"{kind}interval"][0] > result[f"{kind}chance"])
+    classes = len(trials.classes)
+    groups = groups_of(trials)
+    worth = independent_share(predictions == trials.labels, groups)
+    result = _summary(trials.labels, predictions, classes, worth)
+    result |= _balanced(np.array(result["confusion"]), worth)
+    test = chance_test(trials.labels, predictions, groups, trials.subjects, classes, result["uneven"])
+    result |= {"chance_test": test, "above_chance": bool(test["p"] < LEVEL)}
     if probabilities is not None and len(present := np.unique(trials.labels)) > 1:
         result["auc"] = float(
             np.mean([area_under_curve(probabilities[:, c], trials.labels == c) for c in present])
         )
     result["subjects"] = {
-        subject: _summary(trials.labels[own], predictions[own], len(trials.classes))
+        subject: _summary(trials.labels[own], predictions[own], classes, worth)
         for subject in np.unique(trials.subjects).tolist()
         for own in [trials.subjects == subject]
     }

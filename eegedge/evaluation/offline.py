@@ -21,6 +21,7 @@ from eegedge.keywords import EvaluateKeywords
 from eegedge.runtime.classifier import PreparedClassifier
 from eegedge.runtime.decisions.options import DecisionOptions
 from eegedge.runtime.model.card import OPTIMISTIC, Card
+from eegedge.runtime.model.predictions import ROWS, rows_of
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,12 @@ def evaluate(model: str | PathLike[str], data: Any, **options: Unpack[EvaluateKe
     >>> scores["trials"], 0 <= scores["accuracy"] <= 1
     (40, True)
     """
+    scores = scores_with_rows(model, data, options)
+    del scores[ROWS]
+    return scores
+
+
+def scores_with_rows(model: str | PathLike[str], data: Any, options: Mapping[str, Any]) -> dict[str, Any]:
     deciding = build(DecisionOptions, options)
     cues = build(CueOptions, options)
     reading = build(ReadOptions, options)
@@ -104,6 +111,7 @@ def evaluate(model: str | PathLike[str], data: Any, **options: Unpack[EvaluateKe
     )
     warn_if_one_sided(card, answers, truths=truths)
     return metrics.score(trials, predictions, probabilities) | {
+        ROWS: rows_of(trials, probabilities),
         "classes": list(card.classes),
         "withheld": sum(decision.label is None for decision in decisions),
         "accuracy_not_withheld": float(np.mean(right[labelled])) if labelled.any() else None,

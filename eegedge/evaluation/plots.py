@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 
 from eegedge.errors import require
+from eegedge.evaluation.wording import false_commands
 from eegedge.plotting import Target, figure, plain_log_axis
+
+BELOW: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17)}  # for a legend
 
 
 def _draw_switch(axes: Any, switch: dict[str, Any]) -> None:
@@ -20,22 +23,22 @@ def _draw_switch(axes: Any, switch: dict[str, Any]) -> None:
     )
     if "budget" in switch:
         axes.axvline(switch["budget"], color="0.4", linestyle=":", label="budget")
-    axes.set(xlabel="false activations a minute of rest", ylabel="intentions caught (%)", ylim=(0, 102))
+    axes.set(xlabel="false commands a minute of rest", ylabel="intentions caught (%)", ylim=(0, 102))
     axes.set_xlim(0, max(2, 1.2 * chosen[0], 1.2 * switch.get("budget", 0), min(10, 1.05 * max(rates))))
-    axes.legend(loc="lower right")
+    axes.legend(**BELOW)
 
 
 def plot_switch(path: Target, switch: dict[str, Any], title: str) -> None:
-    with figure(path, 5.5, 4) as canvas:
+    with figure(path, 6.5, 4.8) as canvas:
         _draw_switch(canvas.subplots(), switch)
-        canvas.suptitle(title)
+        canvas.suptitle(f"{title}\nFalse commands: {false_commands(switch)}", size="medium")
 
 
 def plot_online(path: Path, report: dict[str, Any]) -> None:
     curve = report["accuracy_by_time"]
     seconds = [point["seconds"] for point in curve]
     switch = report.get("switch") if (report.get("switch") or {}).get("rest_minutes") else None
-    with figure(path, 13 if switch else 9.5, 3.9) as canvas:
+    with figure(path, 11 if switch else 9, 4.6) as canvas:
         over_time, delays, *more = canvas.subplots(
             1, 2 + bool(switch), width_ratios=(3, 2, 2)[: 2 + bool(switch)]
         )
@@ -50,7 +53,7 @@ def plot_online(path: Path, report: dict[str, Any]) -> None:
             report["trained_at_seconds"], color="0.4", linestyle=":", label="window used in training"
         )
         over_time.set(xlabel="end of the window, seconds after the cue", ylabel="accuracy (%)", ylim=(0, 102))
-        over_time.legend(loc="lower right", ncols=2)
+        over_time.legend(ncols=2, **BELOW)
         for kind in ("decision", "command"):
             times = sorted(report[f"first_correct_{kind}"]["seconds"])
             shares = 100 * np.arange(len(times) + 1) / report["trials"]
@@ -60,13 +63,12 @@ def plot_online(path: Path, report: dict[str, Any]) -> None:
         delays.set(
             xlabel="seconds after the cue", ylabel="trials with a correct one so far (%)", ylim=(0, 102)
         )
-        delays.legend(loc="best")
+        delays.legend(ncols=2, **BELOW)
         rate = report["bits_per_minute"]
-        false = switch and switch["false_per_minute"]
-        rest = "no rest in the data" if false is None else f"{false:.1f} false activations a minute of rest"
+        rest = f"False commands: {false_commands(switch)}" if switch else "There is no rest in the data."
         warning = f"\n{report['warning']}" if report["warning"] else ""
         canvas.suptitle(
-            f"Replayed live: {report['trials']} trials, {rate:.1f} bits a minute, {rest}{warning}"
+            f"Replayed live: {report['trials']} trials, {rate:.1f} bits a minute\n{rest}{warning}"
         )
 
 

@@ -7,6 +7,7 @@ from eegedge.runtime.model.card import Card
 from eegedge.signal.filters import MAINS, gain_at
 from eegedge.text import listing
 
+FEWEST_TELLING_TRIALS = 20
 EASIER = "A real movement, a blink or a clenched jaw is far easier to catch than an imagined one."
 
 
@@ -22,18 +23,40 @@ def verdict_sentence(metrics: dict[str, Any]) -> str:
     )
 
 
+def false_commands(switch: dict[str, Any]) -> str:
+    """The count, the rate, and the highest rate that the count allows with 95% confidence."""
+    if not (minutes := switch["rest_minutes"]):
+        return "unknown, as there is no rest in the data"
+    at_most = max(poisson_limit(switch["false"]) / minutes, switch.get("steady_false_per_minute") or 0)
+    rate = switch["false"] / minutes
+    return (
+        f"{switch['false']} in {60 * minutes:.0f} s of rest: {rate:.1f} a minute, and it may be "
+        f"up to {at_most:.1f} a minute"
+    )
+
+
+def chance_sentence(scores: dict[str, Any]) -> str:
+    """Empty for the scores of a release before 0.5."""
+    if not (test := scores.get("chance_test")):
+        return ""
+    p = "p ≤ 0.001" if test["p"] <= 0.001 else f"p = {test['p']:.2g}"
+    if scores["chance"] == 1:
+        verdict = "Better than guessing" if scores["above_chance"] else "Not shown to be better than guessing"
+        return (
+            f"{verdict} ({p}). But all trials are of one class, and a model that always names it "
+            "would do as well."
+        )
+    chance = scores["balanced_chance" if scores["uneven"] else "chance"]
+    verdict = "Above" if scores["above_chance"] else "Not shown to be above"
+    return f"{verdict} chance, which is {chance:.1%}{' balanced' * scores['uneven']} ({test['name']}, {p})."
+
+
 def switch_lines(switch: dict[str, Any]) -> list[tuple[str, str]]:
     """The hits come first."""
     low, high = switch["hit_interval"]
     hits = "{hits} of {cues} cues, {hit_rate:.0%}".format(**switch)
     lines = [("Hits", f"{hits} (95% interval {low:.0%} to {high:.0%})")]
-    false = "unknown, as there is no rest in the data"
-    if switch["rest_minutes"]:
-        at_most = poisson_limit(switch["false"]) / switch["rest_minutes"]
-        at_most = max(at_most, switch.get("steady_false_per_minute") or 0)
-        seen = f"{switch['false']} in {60 * switch['rest_minutes']:.0f} s of rest"
-        false = f"up to {at_most:.1f} a minute, going by {seen}"
-    lines.append(("False commands", false))
+    lines.append(("False commands", false_commands(switch)))
     if switch["median_delay"] is not None:
         lines.append(("Delay", f"{switch['median_delay']:.1f} s from the cue to the command"))
     if switch["wrong"] or switch["repeats"]:

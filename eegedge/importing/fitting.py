@@ -17,6 +17,7 @@ from eegedge.importing.options import ImportOptions
 from eegedge.moved import names_that_left
 from eegedge.runtime.backends.windowed import Forward
 from eegedge.runtime.model.card import Card
+from eegedge.runtime.model.predictions import ROWS, rows_of
 from eegedge.signal.chain.filtering import Filter
 from eegedge.signal.chain.preprocessing import Preprocessing, Preprocessor, preprocess_trials
 from eegedge.signal.chain.reference import AverageReference
@@ -135,9 +136,13 @@ def fit_to_data(card: Card, forward: Forward, statement: ImportOptions) -> Calib
         raise EegEdgeError("no cue has a whole window after it; check --offset")
     model_input = prepared(dataset, candidate, cued)[1]
     card = card.with_preprocessing(model_input.preprocessing)
-    right = _Given(forward, dataset, model_input).logits(cued.ends).argmax(axis=1) == cued.labels
+    shares = np.exp(metrics.log_softmax(_Given(forward, dataset, model_input).logits(cued.ends)))
+    right = shares.argmax(axis=1) == cued.labels
     found: dict[str, Any] = {"data": {"accuracy": float(right.mean()), "trials": len(right)}}
     found["data"]["interval"] = metrics.wilson_interval(int(right.sum()), len(right))
+    cues = dataset.cues.take(cued.cues)
+    layout = (card.sfreq, (), dataset.spec.classes, cues.subjects, cues.sessions, cues.places)
+    found["data"][ROWS] = rows_of(Trials.of(np.empty((len(right), 0, 0)), cued.labels, *layout), shares)
     scored = score_switch(dataset, candidate, dataset.folds) if dataset.is_switch else None
     if scored:
         card = calibration.with_rules(card, dataset, scored, settings.false_per_minute)

@@ -4,6 +4,7 @@ import io
 import platform
 import tempfile
 from contextlib import suppress
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +15,10 @@ from eegedge.evaluation import timing
 from eegedge.evaluation.bench import pusher
 from eegedge.evaluation.wording import PARTS
 from eegedge.export.bundle import export_bundle
-from eegedge.plotting import figure
+from eegedge.plotting import CHANCE, figure
 from eegedge.reports import html
 from eegedge.reports.one_run import StoredRun, percent
+from eegedge.reports.pairs import difference_of
 from eegedge.runtime.classifier import StreamClassifier
 from eegedge.runtime.model.probes import probe_windows
 from eegedge.text import printable
@@ -48,6 +50,28 @@ def _costs(runs: list[StoredRun]) -> list[dict[str, float]]:
     return [sizes | {"latency": own["p50_us"]} for (_, sizes), own in zip(exported, times, strict=True)]
 
 
+def _pairs(names: list[str], runs: list[StoredRun], shared: list[str]) -> list[str]:
+    if not shared:
+        return []
+    rows = []
+    for (name, run), (other_name, other) in combinations(zip(names, runs, strict=True), 2):
+        figures = ["", "", "", "none, as they were not scored on the same trials"]
+        if found := difference_of(run, other, shared[-1]):
+            interval = "{:+.1f} to {:+.1f}".format(*(100 * edge for edge in found.interval))
+            figures = [f"{100 * found.mean:+.1f}", interval, f"{found.p:.2g}", found.test]
+        rows.append([f"{name} less {other_name}", *figures])
+    many = (
+        f" Of {len(rows)} pairs, some may differ by luck: to allow for that, multiply each p by {len(rows)}."
+    )
+    return [
+        html.heading("Is one of them better?"),
+        html.table(rows, ["runs", "difference in accuracy, points", "95% interval", "p", "test"]),
+        html.paragraph(
+            "Where the interval holds 0, this data does not show a difference." + many * (len(rows) > 1)
+        ),
+    ]
+
+
 def comparison_page(runs: list[StoredRun]) -> str:
     names = [run.path.resolve().name for run in runs]
     names = names if len(set(names)) == len(names) else [str(run.path) for run in runs]
@@ -61,6 +85,9 @@ def comparison_page(runs: list[StoredRun]) -> str:
             if own:
                 first.plot(100 * np.array(own["interval"]), [row, row], color="C0", alpha=0.45, linewidth=2)
                 first.plot(100 * own["accuracy"], row, "o", color="C0")
+        if chance := max((own["chance"] for own in scores if own and "chance" in own), default=0):
+            first.axvline(100 * chance, **CHANCE)
+            canvas.legend(loc="outside upper left")
         first.set_yticks(range(len(runs)), [printable(name)[-28:] for name in names])
         first.set(xlabel="accuracy (%)", ylim=(len(runs) - 0.5, -0.5))
         for axes, (key, title) in zip(others, COSTS.items(), strict=True):
@@ -95,5 +122,10 @@ def comparison_page(runs: list[StoredRun]) -> str:
     caption = "The lines are 95% intervals. Where they overlap much, take the smaller and faster model."
     return html.page(
         f"{len(runs)} models",
-        [html.table(rows, header), html.paragraph(method), html.image(image.getvalue(), caption)],
+        [
+            html.table(rows, header),
+            html.paragraph(method),
+            html.image(image.getvalue(), caption),
+            *_pairs(names, runs, shared),
+        ],
     )

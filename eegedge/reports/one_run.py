@@ -11,6 +11,7 @@ from eegedge.evaluation.wording import (
     PARTS,
     artefact_sentences,
     card_rows,
+    chance_sentence,
     found_sentences,
     switch_lines,
     verdict_sentence,
@@ -19,7 +20,7 @@ from eegedge.plotting import figure
 from eegedge.reports import html
 from eegedge.runtime.model.card import OPTIMISTIC, Card
 from eegedge.runtime.model.model_files import RUN_METRICS, read_card
-from eegedge.runtime.model.runs import read_versioned
+from eegedge.runtime.model.runs import SETTINGS, read_versioned
 from eegedge.text import counted, listing, printable
 from eegedge.training.runs.plots import run_plots
 
@@ -101,6 +102,11 @@ def _accuracy(run: StoredRun) -> Iterator[str]:
     yield html.table(rows, ["", "accuracy", "95% interval", "trials", *columns.values()])
     meanings = MEANINGS | ({"test": f"It is {OPTIMISTIC}."} if run.card.optimistic else {})
     yield html.paragraph(" ".join(f"{PARTS[part]}: {meanings[part].lower()}" for part in run.scores))
+    part, firmest = next(reversed(run.scores.items()))
+    if sentence := chance_sentence(firmest):
+        yield html.paragraph(f"{PARTS[part]}: {sentence} Cohen's kappa is {firmest['kappa']:.2f}.")
+    if metrics.get("is_fitted_on_all"):
+        yield html.paragraph("As there were few trials, the final model was then fitted to all of them.")
     yield from map(html.paragraph, artefact_sentences(metrics))
 
 
@@ -173,6 +179,14 @@ def _people(run: StoredRun) -> Iterator[str]:
         )
 
 
+def _made_with(run: StoredRun) -> str:
+    stored = read_versioned(run.path / SETTINGS) if (run.path / SETTINGS).is_file() else {}
+    if not (computer := stored.get("environment")):
+        return ""
+    versions = listing(f"{name} {version}" for name, version in computer["versions"].items())
+    return f"{versions}; {computer['threads']} threads of {computer['card'] or computer['processor']}"
+
+
 def _training(run: StoredRun) -> Iterator[str]:
     metrics = run.metrics
     if "training_trials" not in metrics:
@@ -191,6 +205,7 @@ def _training(run: StoredRun) -> Iterator[str]:
             else f"the {metrics['recipe']} recipe; {effort}",
         ),
         ("Time", f"{metrics['seconds']:.1f} s on {metrics['device']}"),
+        ("Made with", _made_with(run)),
     ]
     yield html.heading("What it was trained on") + html.table(row for row in rows if row[1])
 

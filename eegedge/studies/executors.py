@@ -17,6 +17,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 
 from eegedge.errors import EegEdgeError, first_line, require
+from eegedge.runtime.model.runs import write_settings
 from eegedge.training.inputs.training_data import TrainingData
 from eegedge.training.options.settings import Settings
 
@@ -30,11 +31,13 @@ _ONE_RUN_AT_A_TIME = threading.Lock()
 
 
 def run_job(data: TrainingData, settings: Settings) -> Files | str:
+    from eegedge.training.network.optimisation import choose_device
     from eegedge.training.runs.run import finish
 
     try:
         with _ONE_RUN_AT_A_TIME, tempfile.TemporaryDirectory() as folder:
             finish(Path(folder), data, settings)
+            write_settings(Path(folder), {}, str(choose_device(settings.device)))
             return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
     except Exception as error:  # whatever it is, it is this run's result, and the sweep goes on
         return first_line(error)

@@ -1,15 +1,18 @@
 """The figures of a sweep's report, as PNG bytes."""
 
 import io
+import re
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from eegedge.plotting import figure
+from eegedge.plotting import CHANCE, figure
 from eegedge.studies.results import Row, spread
 from eegedge.studies.study import Study
 from eegedge.text import printable
+from eegedge.training.runs.plots import plot_confusion
 
 MOST_RANKED = 20
 
@@ -41,7 +44,8 @@ def _ranking(canvas: Any, study: Study, rows: list[Row]) -> None:
         ylabel=printable(", ".join(study.vary)) * (len(study.vary) == 1),
         ylim=(len(rows) - 0.5, -0.5),
     )
-    canvas.legend(loc="outside upper right", ncols=2)
+    axes.axvline(chance_of(rows), **CHANCE)
+    canvas.legend(loc="outside upper right", ncols=3)
 
 
 def _line(canvas: Any, study: Study, rows: list[Row]) -> None:
@@ -62,6 +66,7 @@ def _line(canvas: Any, study: Study, rows: list[Row]) -> None:
             ]
             axes.errorbar(values, means, spreads, linestyle=style, marker="o", capsize=2, label=label)
     axes.set(xlabel=list(study.vary)[-1], ylabel="accuracy (%)")
+    axes.axhline(chance_of(rows), **CHANCE)
     canvas.legend(loc="outside right upper")
 
 
@@ -83,36 +88,66 @@ def _bars(canvas: Any, study: Study, rows: list[Row]) -> None:
         )
     axes.set_xticks(range(len(subjects) + 1), [*map(printable, subjects), "all"])
     axes.set(ylabel=f"{part} accuracy (%)", ylim=(0, 100))
+    axes.axhline(chance_of(rows), **CHANCE)
     canvas.legend(loc="outside right upper")
+
+
+def chance_of(rows: list[Row]) -> float:
+    """In percent."""
+    metrics = next(run.metrics for row in rows for run in row.runs if run.metrics)
+    return 100 * float(metrics[scored_part(rows)]["chance"])
+
+
+def _draw_curves(pair: Any, family: str, members: list[Row]) -> None:
+    for axes, measure, scale in zip(pair, ("accuracy", "loss"), (100, 1), strict=True):
+        for index, row in enumerate(members):
+            histories = [run.history for run in row.runs if run.history]
+            held_out = "test" if "test_loss" in histories[0][0] else "validation"
+            for part, style in (("train", "--"), (held_out, "-")):
+                values = [
+                    np.mean([seed[f"{part}_{measure}"] for seed in epoch])
+                    for epoch in zip(*histories, strict=False)
+                ]
+                label = f"{printable(row.variant[-1])} {part}"
+                epochs = range(1, len(values) + 1)
+                axes.plot(
+                    epochs, scale * np.array(values), style, color=f"C{index}", linewidth=1, label=label
+                )
+        axes.set(
+            title=family,
+            xlabel="epoch",
+            ylabel="accuracy (%)" if measure == "accuracy" else "loss (cross-entropy)",
+        )
+        axes.locator_params(axis="x", integer=True)
+    pair[0].axhline(chance_of(members), **CHANCE)
+    pair[1].legend(*pair[0].get_legend_handles_labels(), loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def _curves(canvas: Any, study: Study, rows: list[Row]) -> None:
     families = _families(study, rows)
     canvas.set_size_inches(10, 3.2 * len(families))
-    for pair, (family, members) in zip(
-        canvas.subplots(len(families), 2, squeeze=False), families.items(), strict=True
-    ):
-        for axes, measure, scale in zip(pair, ("accuracy", "loss"), (100, 1), strict=True):
-            for index, row in enumerate(members):
-                histories = [run.history for run in row.runs if run.history]
-                held_out = "test" if "test_loss" in histories[0][0] else "validation"
-                for part, style in (("train", "--"), (held_out, "-")):
-                    values = [
-                        np.mean([e[f"{part}_{measure}"] for e in epoch])
-                        for epoch in zip(*histories, strict=False)
-                    ]
-                    label = f"{printable(row.variant[-1])} {part}"
-                    axes.plot(
-                        range(1, len(values) + 1),
-                        scale * np.array(values),
-                        style,
-                        color=f"C{index}",
-                        linewidth=1,
-                        label=label,
-                    )
-            axes.set(title=family, xlabel="epoch", ylabel="accuracy (%)" if measure == "accuracy" else "loss")
-            axes.locator_params(axis="x", integer=True)
-        axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    panels = canvas.subplots(len(families), 2, squeeze=False)
+    for pair, (family, members) in zip(panels, families.items(), strict=True):
+        _draw_curves(pair, family, members)
+
+
+def draw_by_family(study: Study, rows: list[Row]) -> dict[str, bytes]:
+    """By file name: for each value of the first settings, such as a network, curves and confusion."""
+    succeeded = [row for row in rows if row.accuracy("validation")]
+    images: defaultdict[str, io.BytesIO] = defaultdict(io.BytesIO)
+    part = scored_part(rows)
+    for family, members in _families(study, succeeded).items() if "curves" in study.show else ():
+        suffix = re.sub(r"[^\w.]+", "-", f" {family}").rstrip("-")[:80]
+        with figure(images[f"curves{suffix}.png"], 9, 3.4) as canvas:
+            _draw_curves(canvas.subplots(1, 2), family, members)
+        best = min(members, key=succeeded.index)
+        finished = [run.metrics for run in best.runs if run.metrics]
+        confusion = np.sum([metrics[part]["confusion"] for metrics in finished], axis=0)
+        title = f"{printable(best.name)}: {part} trials" + f", {len(finished)} runs together" * (
+            len(finished) > 1
+        )
+        plot_confusion(images[f"confusion{suffix}.png"], confusion.tolist(), finished[0]["classes"], title)
+    return {name: image.getvalue() for name, image in images.items()}
 
 
 FIGURES: dict[str, tuple[str, Callable[[Any, Study, list[Row]], None]]] = {
@@ -158,5 +193,6 @@ def draw_comparison(study: Study, rows: list[Row]) -> bytes:
         axes.set_xticks(range(len(families)), list(families))
         first, second = map(printable, study.vary)
         axes.set(xlabel=first, ylabel=f"{part} accuracy (%)", xlim=(-0.5, len(families) - 0.5))
+        axes.axhline(chance_of(rows), **CHANCE)
         canvas.legend(loc="outside right upper", title=second)
     return image.getvalue()

@@ -16,6 +16,7 @@ from eegedge.moved import at, names_that_left
 from eegedge.runtime.model.model_files import RUN_METRICS
 from eegedge.storage import is_occupied, staged_entries, unused_path, write_atomic
 from eegedge.studies import executors
+from eegedge.studies.duration import tell_duration
 from eegedge.studies.report import write_report
 from eegedge.studies.results import Row, rank_variants, ranked_part
 from eegedge.studies.study import Study, Task, load_study
@@ -114,6 +115,8 @@ def sweep(
     queued = list(pending.values())
     work = [(loaded, load.for_training(task.settings)) for task, loaded in queued]
     processes = jobs or plan.jobs or executors.default_processes(work)
+    if not scheduler:
+        tell_duration(work, processes, len(plan.seeds))
     finished = executors.run_on_dask(work, scheduler) if scheduler else executors.run_locally(work, processes)
     report = on_progress or (lambda done, total: None)
     done = len(tasks) - len(work)
@@ -159,9 +162,9 @@ def _sweep_folder(out: Path | None, identity: dict[str, Any]) -> Path:
 
 
 def _store_run(folder: Path, task: Task, files: executors.Files) -> None:
-    run_folder.write_versioned(
-        folder / run_folder.SETTINGS, {"settings": task.settings.as_dict(), "subject": task.subject}
-    )
+    on_the_worker = json.loads(files.pop(run_folder.SETTINGS, b"{}"))
+    stored = on_the_worker | {"settings": task.settings.as_dict(), "subject": task.subject}
+    run_folder.write_versioned(folder / run_folder.SETTINGS, stored)
     for name in sorted(files, key=lambda name: name == RUN_METRICS):  # the metrics mark it finished
         write_atomic(folder / os.path.basename(name), files[name])
 

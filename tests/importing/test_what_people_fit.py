@@ -5,11 +5,17 @@ import onnxruntime
 import pytest
 import torch
 from helpers import noise, simulated_trials
-from pyriemann.estimation import Covariances
+from kinds import trials_of
+from mne.decoding import CSP, TemporalFilter
+from pyriemann.estimation import Covariances, Shrinkage
 from pyriemann.tangentspace import TangentSpace
+from scipy.signal import butter, sosfiltfilt
 from scipy.special import softmax
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.feature_selection import SelectKBest
 from sklearn.linear_model import LogisticRegression
-from sklearn.pipeline import make_pipeline
+from sklearn.pipeline import make_pipeline, make_union
+from sklearn.preprocessing import FunctionTransformer
 from torch import nn
 
 import eegedge
@@ -43,3 +49,35 @@ def test_a_pipelines_alignment_becomes_ours_and_follows_a_new_gain():
     assert eegedge.StreamClassifier(run).card.alignment
     assert eegedge.evaluate(run, (new * [[2.5], [1]], truth), sfreq=250)["accuracy"] > 0.85
     assert pipeline.score(new * [[2.5e-6], [1e-6]], truth) < 0.7
+
+
+def _band_pass(band):
+    sections = butter(4, band, "band", fs=125, output="sos")
+    return FunctionTransformer(lambda windows: sosfiltfilt(sections, windows))
+
+
+def _filter_bank():
+    branches = [
+        make_pipeline(_band_pass((8, 13)), CSP(2)),
+        make_pipeline(TemporalFilter(13, 30, 125, method="iir"), CSP(2)),
+        make_pipeline(_band_pass((4, 8)), Covariances("oas"), Shrinkage(), TangentSpace()),
+    ]
+    return make_pipeline(make_union(*branches), SelectKBest(k=8), LinearDiscriminantAnalysis())
+
+
+@pytest.mark.parametrize("volts", [1, 1e-6])
+@pytest.mark.parametrize(
+    "pipeline",
+    [
+        _filter_bank,
+        lambda: make_pipeline(Covariances(), Shrinkage(0.2), TangentSpace(), LogisticRegression()),
+    ],
+)
+def test_shrinkage_and_a_filter_bank_give_the_pipeline_s_answers(pipeline, volts):
+    channels = ("C3", "C4", "Cz", "Pz")
+    known, new = (trials_of("rhythms", 60, seed, channels) for seed in (0, 1))
+    fitted = pipeline().fit(known.data.astype(float) * volts, known.labels)
+    run = eegedge.import_model(fitted, sfreq=125, channels=channels, window=256, band="none")
+    classifier = eegedge.StreamClassifier(run)
+    ours = [classifier.classify_trial(trial).probabilities for trial in new.data]
+    np.testing.assert_allclose(ours, fitted.predict_proba(new.data.astype(float) * volts), atol=1e-3)

@@ -15,8 +15,10 @@ TINY = 1e-20
 
 
 def _centred(signal: Signal) -> Signal:
+    in_time = signal.in_time
     return replace(
         signal,
+        in_time=None if in_time is None else in_time - in_time.mean(axis=1, keepdims=True),
         offset=(signal.offset - signal.offset.mean(axis=1, keepdims=True)) * (np.ptp(signal.offset) > 0),
     )
 
@@ -58,10 +60,14 @@ def _shrinkage(graph: Writer, eeg: str, signal: Signal, estimator: str) -> tuple
 def write_covariances(graph: Writer, value: Covariances, matrices: np.ndarray) -> str:
     """Through each of `(heads, size, rows)` matrices: `(batch, heads, size, size)`."""
     mixes = matrices @ value.matrix
+    if value.shrunk:
+        return _write_shrunk(graph, *value.shrunk, mixes)
     signal = _centred(value.signal)
     heads, size, _ = mixes.shape
     samples = signal.offset.shape[1]
-    eeg = graph.node("Sub", "eeg", graph.node("ReduceMean", "eeg", axes=[2]))
+    eeg = "eeg"
+    if signal.in_time is None:
+        eeg = graph.node("Sub", eeg, graph.node("ReduceMean", eeg, axes=[2]))
     rows = signal.through(mixes.reshape(heads * size, -1)).write(graph, eeg)
     plain = graph.times(_products(graph, rows, heads, size, samples), 1 / samples)
     if value.estimator == "scm":
@@ -70,6 +76,15 @@ def write_covariances(graph: Writer, value: Covariances, matrices: np.ndarray) -
     share, variance = _shrinkage(graph, eeg, signal.through(gain * np.eye(len(signal.mix))), value.estimator)
     target = graph.times(variance, mixes @ mixes.swapaxes(1, 2) / gain**2)
     return graph.node("Add", plain, graph.node("Mul", graph.node("Sub", target, plain), share))
+
+
+def _write_shrunk(graph: Writer, value: Covariances, share: float, mixes: np.ndarray) -> str:
+    size = len(value.matrix)
+    gain = 1 / np.abs(value.matrix @ value.signal.mix).max()
+    whole = write_covariances(graph, value, gain * np.eye(size)[None])
+    variance = graph.node("ReduceSum", graph.times(whole, np.eye(size) / size), graph.integers(2, 3))
+    target = graph.times(variance, share * mixes @ mixes.swapaxes(1, 2) / gain**2)
+    return graph.node("Add", graph.times(write_covariances(graph, value, mixes), 1 - share), target)
 
 
 def inverse_root(matrices: np.ndarray) -> np.ndarray:

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eegedge.importing.pipelines.steps import channel_scaling, name_of
+from eegedge.importing.pipelines.filters import filter_matrix
+from eegedge.importing.pipelines.steps import TRANSFORMS, branches_of, channel_scaling, name_of
 from eegedge.moved import names_that_left
 
 USUAL_MICROVOLTS = 10.0
@@ -43,7 +44,13 @@ def _root_of(covariance: np.ndarray) -> np.ndarray:
 
 
 def _root(steps: list[Any], channels: int, window: int) -> np.ndarray | None:
+    steps = [step for step in steps if name_of(step) != "pyriemann.Shrinkage"]
     first = steps[0]
+    if name_of(first) == "sklearn.FeatureUnion":
+        return _root(next(iter(branches_of(first).values())) + steps[1:], channels, window)
+    if name_of(first) not in TRANSFORMS and (in_time := filter_matrix(first, channels, window)) is not None:
+        in_band = _root(steps[1:], channels, in_time.shape[1])
+        return None if in_band is None else in_band / np.sqrt((in_time**2).sum(axis=0).mean())
     following = steps[min(1, len(steps) - 1)]
     match name_of(first), name_of(following):
         case "mne.CSP", _:
@@ -68,7 +75,7 @@ def _root(steps: list[Any], channels: int, window: int) -> np.ndarray | None:
 
 
 def fitted_signal_of(steps: list[Any], channels: int, window: int) -> FittedSignal:
-    with suppress(AttributeError, ValueError, TypeError):  # writing the graph says what is wrong
+    with suppress(AttributeError, IndexError, ValueError, TypeError):  # writing the graph says what is wrong
         if (root := _root(steps, channels, window)) is not None and len(root) == channels:
             return FittedSignal(root)
     return FittedSignal(np.eye(channels), is_known=False)

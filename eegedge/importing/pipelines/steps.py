@@ -8,6 +8,7 @@ import numpy as np
 
 from eegedge.errors import EegEdgeError, UsageError
 from eegedge.importing.pipelines.covariances import inverse_root, write_covariances
+from eegedge.importing.pipelines.filters import filter_matrix
 from eegedge.importing.pipelines.values import Covariances, Features, Signal
 from eegedge.runtime.graph.operators.logarithm import write_logarithm
 from eegedge.runtime.graph.writing import Writer
@@ -91,7 +92,9 @@ def channel_scaling(step: Any, channels: int) -> tuple[np.ndarray, np.ndarray]:
 
 def _mne_scaler(graph: Writer, step: Any, signal: Signal) -> Signal:
     gain, shift = channel_scaling(step, len(signal.mix))
-    return Signal(gain[:, None] * signal.mix, gain[:, None] * signal.offset + shift[:, None])
+    return replace(
+        signal, mix=gain[:, None] * signal.mix, offset=gain[:, None] * signal.offset + shift[:, None]
+    )
 
 
 def _vectorizer(graph: Writer, step: Any, value: Any) -> Features:
@@ -99,7 +102,7 @@ def _vectorizer(graph: Writer, step: Any, value: Any) -> Features:
         return value
     if isinstance(value, Signal):
         gain = 1 / np.abs(value.mix).max()
-        rows = Signal(gain * value.mix, 0 * value.offset).write(graph)
+        rows = Signal(gain * value.mix, 0 * value.offset, value.in_time).write(graph)
         return Features(rows, np.full(value.offset.size, 1 / gain), value.offset.ravel())
     gain = 1 / np.abs(value.matrix @ value.signal.mix).max()
     matrices = write_covariances(graph, value, gain * np.eye(len(value.matrix))[None])
@@ -119,7 +122,7 @@ def _xdawn_covariances(graph: Writer, step: Any, signal: Signal) -> Covariances:
     """The evoked responses stand above the filtered signal."""
     filtered = signal.through(step.Xd_.filters_) if step.applyfilters else signal
     mix = np.pad(filtered.mix, [(len(step.P_), 0), (0, 0)])
-    return _covariances(graph, step, Signal(mix, np.vstack([step.P_, filtered.offset])))
+    return _covariances(graph, step, Signal(mix, np.vstack([step.P_, filtered.offset]), signal.in_time))
 
 
 def _riemann_csp(graph: Writer, step: Any, value: Covariances) -> Any:
@@ -154,6 +157,29 @@ def _pca(graph: Writer, step: Any, features: Features) -> Features:
     return projected.scaled(1 / np.sqrt(step.explained_variance_)) if step.whiten else projected
 
 
+def _shrinkage(graph: Writer, step: Any, value: Covariances) -> Covariances:
+    signal = value.signal.through(value.matrix)
+    return Covariances(signal, value.estimator, np.eye(len(value.matrix)), (value, float(step.shrinkage)))
+
+
+def _selection(graph: Writer, step: Any, features: Features) -> Features:
+    return features.through(np.eye(len(features.bias))[step.get_support()])
+
+
+def branches_of(union: Any) -> dict[str, list[Any]]:
+    kept = ((name, branch) for name, branch in union.transformer_list if branch != "drop")
+    return {name: [] if branch == "passthrough" else steps_of(branch) for name, branch in kept}
+
+
+def _union(graph: Writer, step: Any, value: Any) -> Features:
+    parts = []
+    for name, steps in branches_of(step).items():
+        features = through(graph, value, steps)
+        require_kind(step, features, Features)
+        parts.append(features.scaled((step.transformer_weights or {}).get(name, 1.0)))
+    return Features.joined(graph, parts)
+
+
 TRANSFORMS: dict[str, tuple[type, Callable[[Writer, Any, Any], Any]]] = {
     "mne.CSP": (Signal, _mne_csp),
     "mne.Scaler": (Signal, _mne_scaler),
@@ -164,6 +190,10 @@ TRANSFORMS: dict[str, tuple[type, Callable[[Writer, Any, Any], Any]]] = {
     "pyriemann.TangentSpace": (Covariances, _tangent_space),
     "sklearn.StandardScaler": (Features, _standard_scaler),
     "sklearn.PCA": (Features, _pca),
+    "pyriemann.Shrinkage": (Covariances, _shrinkage),
+    "sklearn.FeatureUnion": (object, _union),
+    "sklearn.SelectKBest": (Features, _selection),
+    "sklearn.SelectPercentile": (Features, _selection),
 }
 
 
@@ -184,5 +214,9 @@ def applied(step: Any, table: dict[str, Any], graph: Writer, value: Any) -> Any:
 
 def through(graph: Writer, value: Any, steps: list[Any]) -> Any:
     for step in steps:
-        value = applied(step, TRANSFORMS, graph, value)
+        may_be_a_filter = isinstance(value, Signal) and name_of(step) not in TRANSFORMS
+        if may_be_a_filter and (in_time := filter_matrix(step, *value.offset.shape)) is not None:
+            value = value.filtered(in_time)
+        else:
+            value = applied(step, TRANSFORMS, graph, value)
     return value

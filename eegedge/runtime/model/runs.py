@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from eegedge.environment import training_environment
 from eegedge.errors import EegEdgeError, check_version
 from eegedge.runtime.graph.compiler import compile_graph
 from eegedge.runtime.graph.limits import NotCovered
 from eegedge.runtime.model.card import Card
 from eegedge.runtime.model.model_files import ONNX, RUN_METRICS, RUN_WINDOWS, RUNS, WEIGHTS, write_weights
 from eegedge.runtime.model.onnx_file import OnnxFile, with_metadata
+from eegedge.runtime.model.predictions import PREDICTIONS, taken_out
 from eegedge.storage import claim_folder, is_occupied, read_json, write_arrays, write_atomic, write_json
 
 RUN_VERSION = 1
@@ -62,6 +64,10 @@ def new_run_folder(out: Path | None, name: str) -> Path:
 
 def write_versioned(path: Path, content: dict[str, Any]) -> None:
     write_json(path, {"format_version": RUN_VERSION, **content})
+
+
+def write_settings(folder: Path, content: dict[str, Any], device: str = "cpu") -> None:
+    write_versioned(folder / SETTINGS, {"environment": training_environment(device)} | content)
 
 
 def read_versioned(path: Path) -> dict[str, Any]:
@@ -117,7 +123,9 @@ def write_run(
     metrics: added to what the card says. settings: unless training wrote them when it began.
     """
     if settings is not None:
-        write_versioned(folder / SETTINGS, settings)
+        write_settings(folder, settings)
+    metrics, predictions = taken_out(metrics, card.classes)
+    write_atomic(folder / PREDICTIONS, predictions)
     card = write_model(folder, card, graph, weights)
     if windows:
         write_arrays(folder / RUN_WINDOWS, {"format_version": np.array(RUN_VERSION), **windows})

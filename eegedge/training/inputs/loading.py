@@ -17,6 +17,7 @@ from eegedge.runtime.model.card import Card
 from eegedge.signal.chain.reference import AverageReference
 from eegedge.text import counted, listing
 from eegedge.training.inputs.input_choice import input_spec_for, training_sources
+from eegedge.training.inputs.leaks import warn_if_padding_tells, with_overlaps_known
 from eegedge.training.inputs.screening import Screening, screened
 from eegedge.training.inputs.splits import overlaps
 from eegedge.training.inputs.training_data import TrainingData
@@ -66,11 +67,10 @@ def _load(
         spec = replace(base.input_spec(), events=settings.events or base.events, trained_on=())
     else:
         spec = input_spec_for(origins, settings)[0]
-    data = replace(
-        read_for_training(origins, spec, settings, screening),
-        test_sources=_read_test(test_origins, spec, settings),
-        has_fixed_chain=base is not None,
-    )
+    data = read_for_training(origins, spec, settings, screening)
+    sources, test_sources = with_overlaps_known(data.sources, _read_test(test_origins, spec, settings))
+    data = replace(data, sources=sources, test_sources=test_sources, has_fixed_chain=base is not None)
+    warn_if_padding_tells(sources)
     if settings.auto:
         _check_for_search(data)
         return data
@@ -84,7 +84,8 @@ def _load(
         log.info("The trials are of several people or days. For a new one, --align often does better.")
     if data.test and (shared := overlaps(data.test, data.windows(data.training)).sum()):
         log.warning(
-            "%d of the %d test trials are also training trials, so the test score is too high.",
+            "%d of the %d test trials are also training trials, or share samples with one, so the "
+            "test score is too high.",
             shared,
             len(data.test),
         )

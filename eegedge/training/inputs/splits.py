@@ -9,6 +9,7 @@ from eegedge.data.trials import Trials, natural_order
 from eegedge.errors import EegEdgeError
 
 FEWEST_WHOLE_BLOCKS = 3
+CONSECUTIVE = "consecutive"
 
 
 def overlaps(trials: Trials, others: Trials) -> np.ndarray:
@@ -105,7 +106,9 @@ def fold_rows(
     trials: Trials, scheme: str, count: int, seed: int
 ) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
     """Each fold's name, training rows and held-out rows."""
-    if scheme == "kfold":
+    if scheme == CONSECUTIVE:
+        groups = (consecutive_folds(trials, count) + 1).astype(str)
+    elif scheme == "kfold":
         groups = ((_ranks(trials, seed) * count).astype(int) + 1).astype(str)
     else:
         groups = groups_to_leave_out(trials.subjects, trials.sessions, scheme)

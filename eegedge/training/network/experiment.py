@@ -20,6 +20,7 @@ from eegedge.models.defined import DefinedNetwork, is_definition, short_name
 from eegedge.models.views import ManyViews
 from eegedge.runtime.decisions.adaptation import Levels
 from eegedge.runtime.model.card import Card, card_for
+from eegedge.runtime.model.predictions import ROWS, rows_of
 from eegedge.runtime.model.runs import identified as identified
 from eegedge.signal.quality import QualityLimits
 from eegedge.training.inputs.fold import Fold, fold_of
@@ -217,8 +218,9 @@ def _when_shifted(network: Network, trials: Trials) -> dict[str, float]:
 
 
 def _scored_in_folds(scored: ScoredViews, trials: Trials) -> dict[str, Any]:
-    logits = scored.nested_logits()
-    return metrics.score(trials, logits.argmax(axis=1), np.exp(metrics.log_softmax(logits)))
+    shares = np.exp(metrics.log_softmax(scored.nested_logits()))
+    rows = rows_of(trials, shares, (scored.folds + 1).tolist())
+    return metrics.score(trials, shares.argmax(axis=1), shares) | {ROWS: rows}
 
 
 def _levels(network: Network, card: Card, training: Trials) -> Levels | None:
@@ -234,6 +236,7 @@ def _score(network: Network, training: Trials, trials: Trials, temperature: floa
     logits = predict(network, torch.from_numpy(trials.data)).numpy()
     calibrated, raw = (np.exp(metrics.log_softmax(values)) for values in (logits, logits * temperature))
     return metrics.score(trials, logits.argmax(axis=1), calibrated) | {
+        ROWS: rows_of(trials, calibrated),
         "calibration_error": metrics.calibration_error(calibrated, trials.labels),
         "uncalibrated_error": metrics.calibration_error(raw, trials.labels),
         "classical_accuracy": float((classical_predictions(training, trials) == trials.labels).mean()),

@@ -10,14 +10,19 @@ import numpy as np
 from eegedge.evaluation import scalp
 from eegedge.evaluation.plots import plot_switch
 from eegedge.evaluation.wording import PARTS, SOURCES
-from eegedge.plotting import Target, figure
+from eegedge.plotting import CHANCE, Target, figure
 from eegedge.runtime.model.card import OPTIMISTIC, Card
 from eegedge.text import printable
 from eegedge.training.runs.found_plot import plot_found
 
 
 def plot_curves(
-    path: Target, history: list[dict[str, float]], best_epoch: int, title: str, is_augmented: bool = False
+    path: Target,
+    history: list[dict[str, float]],
+    best_epoch: int,
+    title: str,
+    is_augmented: bool = False,
+    chance: float | None = None,
 ) -> None:
     epochs = [row["epoch"] for row in history]
     with figure(path, 9, 3.6) as canvas:
@@ -36,9 +41,13 @@ def plot_curves(
                         marker="." if len(epochs) < 15 else "",
                     )
             axes.axvline(best_epoch, color="0.4", linestyle=":", label="chosen epoch")
-            axes.set(xlabel="epoch", ylabel="accuracy (%)" if measure == "accuracy" else "loss")
+            axes.set(
+                xlabel="epoch", ylabel="accuracy (%)" if measure == "accuracy" else "loss (cross-entropy)"
+            )
             axes.locator_params(axis="x", integer=True)
-        axes.legend()
+        if chance is not None:
+            canvas.axes[0].axhline(100 * chance, **CHANCE)
+        axes.legend(*canvas.axes[0].get_legend_handles_labels(), loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def plot_confusion(path: Target, confusion: list[list[int]], classes: Sequence[str], title: str) -> None:
@@ -59,7 +68,7 @@ def plot_confusion(path: Target, confusion: list[list[int]], classes: Sequence[s
             )
         axes.set_xticks(range(len(names)), names, rotation=45 if len(names) > 4 else 0)
         axes.set_yticks(range(len(names)), names)
-        axes.set(xlabel="predicted", ylabel="true", title=title)
+        axes.set(xlabel="predicted class (trials)", ylabel="true class", title=title)
         axes.grid(False)
 
 
@@ -133,9 +142,15 @@ def run_plots(card: Card, metrics: dict[str, Any], history: list[dict[str, float
     images: defaultdict[str, io.BytesIO] = defaultdict(io.BytesIO)
     caveat = f"\n{OPTIMISTIC}" if card.optimistic else ""
     if history:
+        chance = next((metrics[part]["chance"] for part in PARTS if part in metrics), None)
         title = f"{card.network}, {metrics['recipe']} recipe{caveat}"
         plot_curves(
-            images["curves"], history, metrics["best_epoch"], title, metrics.get("is_augmented", False)
+            images["curves"],
+            history,
+            metrics["best_epoch"],
+            title,
+            metrics.get("is_augmented", False),
+            chance,
         )
     if part := next((part for part in reversed(PARTS) if "confusion" in metrics.get(part, {})), None):
         measure = "balanced_accuracy" if metrics[part].get("uneven") else "accuracy"

@@ -1,6 +1,7 @@
 """`train` and `resume`: an experiment that is kept in a run folder."""
 
 import logging
+import math
 import shutil
 from contextlib import AbstractContextManager
 from dataclasses import asdict, replace
@@ -17,6 +18,7 @@ from eegedge.data.people import are_labels_for, with_people
 from eegedge.data.readers.files import is_recording_file
 from eegedge.data.readers.folders import quietly
 from eegedge.errors import EegEdgeError, UsageError
+from eegedge.evaluation.wording import FEWEST_TELLING_TRIALS
 from eegedge.keywords import TrainKeywords
 from eegedge.models.defined import is_from_file, short_name
 from eegedge.moved import at
@@ -27,6 +29,7 @@ from eegedge.runtime.model.model_files import (
     WEIGHTS,
     write_weights,
 )
+from eegedge.runtime.model.runs import write_settings
 from eegedge.storage import exclusive_use
 from eegedge.text import listing
 from eegedge.training.inputs.channel_choice import accuracy_by_count
@@ -42,10 +45,12 @@ from eegedge.training.network.experiment import (
     run_experiment,
 )
 from eegedge.training.network.loop import Progress
+from eegedge.training.network.optimisation import choose_device
 from eegedge.training.options.recipes import Recipe
-from eegedge.training.options.settings import Settings
+from eegedge.training.options.settings import CLOSED_FORM, Settings
 from eegedge.training.runs import run_folder
 from eegedge.training.runs.going_live import ready_to_go_live
+from eegedge.training.runs.repeating import EarlierRun
 from eegedge.training.runs.run_folder import Run
 from eegedge.training.runs.starting_point import settings_and_base, with_base
 from eegedge.training.runs.watching import Watcher, watchers
@@ -67,6 +72,7 @@ def train(
     watcher: Watcher | None = None,
     on_step: OnStep | None = None,
     progress: bool = True,
+    config: str | PathLike[str] | None = None,
     **options: Unpack[TrainKeywords],
 ) -> Run:
     """Train a network, and write a run folder.
@@ -87,6 +93,9 @@ def train(
         With `auto=True`, is told the steps done, the steps in all, and what is being tried.
     progress : bool
         Show a progress bar on stderr, unless `watcher` or `on_step` is given.
+    config : path, optional
+        A run or its settings.json, to repeat it. Data and options that are given here take the place of its
+        own.
     **options
         Those of `eegedge train`, with underscores; `start_from` is `--from`.
 
@@ -104,10 +113,10 @@ def train(
     if isinstance(data, np.ndarray) and are_labels_for(test, data):
         data = (data, test)
         test = None
-    data = as_list(data)
-    test = as_list(test)
+    earlier = EarlierRun.at(config)
+    data, test = earlier.sources(as_list(data), as_list(test))
     folder = None if out is None else Path(out)
-    settings, base = settings_and_base(dict(options))
+    settings, base = settings_and_base(dict(options), earlier.options(dict(options)))
     data = with_people(data, groups, settings.read_options)
     run_folder.check_free(folder)
     if not data:
@@ -116,8 +125,12 @@ def train(
         events = {name: name for name in simulate.CLASSES}
         settings = replace(settings, events=settings.events or events, notes=SIMULATED_NOTE)
     elif (files := _files_of(data, settings)) and all(map(is_simulated, files)):
-        settings = replace(settings, notes=f"{settings.notes} {SIMULATED_NOTE}".strip())
+        settings = replace(
+            settings, notes=f"{settings.notes.removesuffix(SIMULATED_NOTE).strip()} {SIMULATED_NOTE}".strip()
+        )
     loaded = _load(data, test, settings, base)
+    earlier.warn_of_differences(loaded.fingerprint)
+    device = "cpu" if settings.model in CLOSED_FORM else str(choose_device(settings.device))
     was_there = folder is not None and folder.exists()
     folder = run_folder.new_run_folder(folder, "auto" if settings.any_model else short_name(settings.model))
     stored: dict[str, Any] = {
@@ -126,13 +139,12 @@ def train(
         "fingerprint": loaded.fingerprint,
     }
     stored |= run_folder.PREPARATION
-    run_folder.write_versioned(
-        folder / run_folder.SETTINGS,
-        {"settings": settings.as_dict(), "recipe": asdict(settings.resolved_recipe()), **stored},
-    )
+    stored = {"settings": settings.as_dict(), "recipe": asdict(settings.resolved_recipe()), **stored}
     try:
-        with _training_in(folder), watchers(settings, watcher, on_step, progress) as told:
-            return finish(folder, loaded, settings, base, *told)
+        with earlier.threads():
+            write_settings(folder, stored, device)
+            with _training_in(folder), watchers(settings, watcher, on_step, progress) as told:
+                return finish(folder, loaded, settings, base, *told, cross_validates_few=True)
     except EegEdgeError:
         if not (folder / run_folder.RESUME).exists():  # refused before the first epoch: leave no trace
             for name in (run_folder.SETTINGS, WEIGHTS):
@@ -206,7 +218,7 @@ def resume(
         if not is_unchanged:
             raise EegEdgeError(f"the data of {folder} has changed since it started; start a new run")
         with watchers(settings, watcher, on_step, progress) as told:
-            return finish(folder, loaded, settings, base, *told)
+            return finish(folder, loaded, settings, base, *told, cross_validates_few=True)
 
 
 def _default_data() -> list[Any]:
@@ -230,6 +242,7 @@ def finish(
     base: Pretrained | None = None,
     watcher: Watcher | None = None,
     on_step: OnStep | None = None,
+    cross_validates_few: bool = False,
 ) -> Run:
     if settings.auto:
         return finish_search(folder, data, settings, on_step or (lambda done, total, what: None))
@@ -242,16 +255,30 @@ def finish(
             write_weights(folder / WEIGHTS, identified(unfinished, weights), weights)
         watch(short_name(settings.model), progress)
 
-    extra = {}
-    if settings.cv:
+    def cross_validated() -> dict[str, Any]:
         saved = folder / "cross_validation.json"
         if not saved.exists():
             scores = cross_validate(
                 data, settings, base, lambda progress, fold: watch(f"fold {fold}", progress)
             )
             run_folder.write_versioned(saved, {"scores": scores})
-        extra["cross_validation"] = run_folder.read_versioned(saved)["scores"]
+        return {"cross_validation": run_folder.read_versioned(saved)["scores"]}
+
+    extra = cross_validated() if settings.cv else {}
     result = run_experiment(data, settings, base, folder / run_folder.RESUME, after_epoch)
+    most_scored = max((scores["trials"] for scores in result.scores.values()), default=math.inf)
+    if (
+        cross_validates_few
+        and not extra
+        and most_scored < FEWEST_TELLING_TRIALS
+        and settings.select != "test-peak"
+    ):
+        log.info("A score on %d trials says little, so all trials are now cross-validated.", most_scored)
+        try:
+            with quietly():
+                extra = cross_validated()
+        except EegEdgeError as error:
+            log.warning("There is no cross-validation: %s.", error)
     extra |= _channel_table(data, result, settings)
     finished = run_folder.finished_of(result, settings, extra)
     return run_folder.write_finished(folder, ready_to_go_live(finished, data.sources, data.test_sources))

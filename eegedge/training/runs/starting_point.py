@@ -27,10 +27,14 @@ KEPT_BY_A_MODEL = (
 )
 
 
-def settings_and_base(options: dict[str, Any]) -> tuple[Settings, Pretrained | None]:
+def settings_and_base(
+    options: dict[str, Any], earlier: dict[str, Any] | None = None
+) -> tuple[Settings, Pretrained | None]:
+    """earlier: the options of a run to repeat, which count where none is given."""
     if _starts_from_hands(options):
         options = options | {"start_from": None, "model": "hands"}
-    settings, base = with_base(Settings.of(**options), options)
+    given = {name: value for name, value in options.items() if value is not None}
+    settings, base = with_base(Settings.of(**(earlier or {}) | given), options)
     if is_definition(settings.model):
         find_definition(settings.model)
     else:

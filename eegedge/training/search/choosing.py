@@ -21,6 +21,7 @@ from eegedge.models.defined import DefinedNetwork, short_name
 from eegedge.runtime.backends.torch import torch_forward
 from eegedge.runtime.detectors import hands
 from eegedge.runtime.model.card import USUAL_RULES, Card, card_for
+from eegedge.runtime.model.predictions import ROWS
 from eegedge.training.inputs.channel_choice import accuracy_by_count
 from eegedge.training.inputs.fitting import ChainPlan
 from eegedge.training.inputs.splits import groups_to_leave_out
@@ -292,6 +293,8 @@ def search(dataset: Timeline, settings: Settings, on_step: OnStep) -> SearchResu
     if settings.cv:
         named = {fold_names[fold]: figures for fold, figures in by_fold.items()}
         cast(dict[str, Any], scores).update(across_folds(settings.cv, named))
+        for row in cast(dict[str, Any], scores)[ROWS]:
+            row[0] = fold_names[row[0] - 1]
     card = replace(card, accuracy={"cross_validation": metrics.for_card(scores)})
     rows = [_row(scored, scored is best, dataset.spec.sfreq, budget) for scored in tried]
     signal = best.candidate.signal

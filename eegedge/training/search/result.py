@@ -7,7 +7,7 @@ from typing import Any
 
 from eegedge.data.readers.options import ReadOptions
 from eegedge.evaluation import metrics
-from eegedge.evaluation.offline import evaluate
+from eegedge.evaluation.offline import scores_with_rows
 from eegedge.evaluation.online import evaluate_online
 from eegedge.flags import options_of
 from eegedge.runtime.model.runs import write_model
@@ -24,7 +24,7 @@ def _test_scores(folder: Path, data: TrainingData, settings: Settings) -> dict[s
         return {}
     reading = {name: getattr(settings, name) for name in (*options_of(ReadOptions), "events")}
     del reading["events_file"]  # a named file of events is the training recording's alone
-    scores = {"test": evaluate(folder, data.test_origins, **reading)}
+    scores = {"test": scores_with_rows(folder, data.test_origins, reading)}
     del scores["test"]["predictions"]
     if data.timeline.is_switch:
         scores["test_switch"] = evaluate_online(folder, data.test_origins, **reading)["switch"]

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 eegedge_classifier classifier;
+unsigned long lastTest;
 
 void printFigure(const char *name, float value, const char *unit) {
   Serial.print(name);
@@ -28,6 +29,7 @@ void selfTest() {
   ee_decision decision;
   unsigned long slowest = 0, afterFirstWindow = 0;
   int made = 0, wrong = 0;
+  lastTest = micros();
   if (eegedge_init(&classifier, EEGEDGE_DEFAULT_HOP) != 0) {
     Serial.println("self-test FAILED: the model does not fit its memory");
     return;
@@ -57,8 +59,6 @@ void setup() {
 
 // A board drops what it prints before a computer listens.
 void loop() {
-  static unsigned long last = micros();
-  if ((uint32_t)(micros() - last) < 5000000) return;
+  if ((uint32_t)(micros() - lastTest) < 5000000) return;
   selfTest();
-  last = micros();
 }

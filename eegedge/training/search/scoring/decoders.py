@@ -13,6 +13,7 @@ from eegedge.data.trials import Trials
 from eegedge.evaluation import metrics
 from eegedge.runtime.decisions.adaptation import Adapter, Levels
 from eegedge.runtime.decisions.decision import Decision
+from eegedge.runtime.model.predictions import ROWS, rows_of
 from eegedge.training.search.dataset import order
 from eegedge.training.search.dataset.timeline import Timeline
 from eegedge.training.search.dataset.windows import Examples, cued_windows
@@ -173,14 +174,14 @@ def scores_of(
 ) -> metrics.ClassScores:
     scored = dataset.cues.take(cues)
     spec = dataset.spec
-    layout = (spec.sfreq, (), spec.classes, scored.subjects, scored.sessions, scored.starts)
-    trials = Trials.of(np.empty((len(cues), 0, 0)), scored.labels if labels is None else labels, *layout)
+    layout = (spec.sfreq, (), spec.classes, scored.subjects, scored.sessions, scored.places)
+    length = spec.window if dataset.are_trials else 0  # a recording's windows are chosen not to overlap
+    trials = Trials.of(np.empty((len(cues), 0, length)), scored.labels if labels is None else labels, *layout)
     is_right = shares.argmax(axis=1) == trials.labels
     folds = dataset.folds[cues]
     by_fold = {
         fold: {"accuracy": float(is_right[folds == fold].mean()), "trials": int((folds == fold).sum())}
         for fold in np.unique(folds).tolist()
     }
-    return cast(
-        metrics.ClassScores, metrics.score(trials, shares.argmax(axis=1), shares) | {"by_fold": by_fold}
-    )
+    details = {"by_fold": by_fold, ROWS: rows_of(trials, shares, (folds + 1).tolist(), cues.tolist())}
+    return cast(metrics.ClassScores, metrics.score(trials, shares.argmax(axis=1), shares) | details)

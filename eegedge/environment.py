@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 from contextlib import suppress
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -30,6 +31,7 @@ def processor() -> str:
     return platform.processor() or platform.machine()
 
 
+@cache
 def versions() -> dict[str, str]:
     found = {"eegedge": __version__, "python": platform.python_version()}
     for library in LIBRARIES:
@@ -53,5 +55,11 @@ def environment(threads: int, device: str = "cuda") -> dict[str, Any]:
         "cores": os.cpu_count(),
         "threads": threads,
         "card": graphics_card(device),
-        "versions": versions(),
+        "versions": dict(versions()),
     }
+
+
+def training_environment(device: str) -> dict[str, Any]:
+    """The order of additions follows the number of threads, and so do the last digits of the weights."""
+    torch: Any = sys.modules.get("torch")
+    return environment(torch.get_num_threads() if torch else 1, device) | {"device": device}
