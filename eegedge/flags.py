@@ -85,6 +85,18 @@ def build(kind: type[Built], given: Mapping[str, Any]) -> Built:
     return kind(**inner, **parsed(kind, given))
 
 
+def as_flags(kind: Any, given: Mapping[str, Any]) -> list[str]:
+    """Keywords as the command line takes them."""
+    words = []
+    for name, value in given.items():
+        spelling = (options_of(kind)[name].flag.spelling or name).replace("_", "-")
+        if isinstance(value, bool):
+            words.append(f"--{spelling}" if value else f"--no-{spelling}")
+        else:
+            words += [f"--{spelling}", f"{value:g}" if isinstance(value, float) else str(value)]
+    return words
+
+
 def check_keywords(kind: Any, given: Mapping[str, Any]) -> None:
     if unknown := sorted(set(given) - set(options_of(kind))):
         raise UsageError(f"unknown option {', '.join(unknown)}; docs/api.md lists them")

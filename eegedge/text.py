@@ -73,6 +73,11 @@ def quoted(*words: object) -> str:
     return subprocess.list2cmdline(texts) if sys.platform == "win32" else shlex.join(texts)
 
 
+def command_line(*arguments: object) -> str:
+    """Every command that is shown with a user's own files and names is built here."""
+    return quoted("eegedge", *arguments)
+
+
 def folded(text: str) -> str:
     """The same for all spellings of a name that differ only in case, or in how Unicode writes an accent."""
     return unicodedata.normalize("NFC", text).casefold()

@@ -15,13 +15,14 @@ parser.add_argument("--lose", type=int, default=-1, help="the burst that is lost
 parser.add_argument("--speed", type=float, default=8)
 parser.add_argument("--type", default="EEG")
 parser.add_argument("--marker", choices=["text", "latin-1", "emotiv"], help="sends a cue after 2 s")
+parser.add_argument("--one-label", action="store_true")
 options = parser.parse_args()
 
 info = pylsl.StreamInfo("Cap", options.type, 3, 250, "double64", options.id)
 channels = info.desc().append_child("channels")
 for label, unit in (("EEG C4", "millivolts"), ("AccX", "g"), ("c3", "microvolts")):
     channel = channels.append_child("channel")
-    channel.append_child_value("label", label)
+    channel.append_child_value("label", "EEG" if options.one_label else label)
     channel.append_child_value("unit", unit)
     channel.append_child_value("type", options.type)
 if options.marker:

@@ -9,7 +9,11 @@ from eegedge.errors import EegEdgeError
 from eegedge.flags import Options
 from eegedge.live.sources.base import CUE_OPTIONS, LiveOptions
 from eegedge.runtime.decisions.options import DecisionOptions
+from eegedge.signal.faults.kinds import WITHHELD_FOR
+from eegedge.signal.faults.states import FEWEST_TO_JUDGE, WAITING
 from eegedge.text import listing
+
+TOO_SHORT = f"it takes {FEWEST_TO_JUDGE} s of signal to judge an electrode"
 
 
 def command(
@@ -48,13 +52,25 @@ def command(
     print_json(report) if as_json else _print_report(report)
     if strict and report["faults"]:
         raise EegEdgeError(f"--strict is not met: {listing(fault['cause'] for fault in report['faults'])}")
+    if strict and _is_unjudged(report):
+        raise EegEdgeError(f"--strict is not met: {TOO_SHORT}")
+
+
+def _is_unjudged(report: dict[str, Any]) -> bool:
+    return any(channel["state"] == WAITING for channel in report["channels"])
+
+
+def _cell(value: float | None, form: str) -> str:
+    return "-" if value is None else form.format(value)
 
 
 def _print_report(report: dict[str, Any]) -> None:
     rows = [["channel", "state", "µV", "hum µV", "against training"]]
     for channel in report["channels"]:
-        sizes = f"{channel['microvolts']:.1f}", f"{channel['hum_microvolts']:.0f}"
-        rows.append([channel["name"], channel["state"], *sizes, f"{channel['against_training'] or 0:.2f}×"])
+        sizes = _cell(channel["microvolts"], "{:.1f}"), _cell(channel["hum_microvolts"], "{:.0f}")
+        rows.append(
+            [channel["name"], channel["state"], *sizes, _cell(channel["against_training"], "{:.2f}×")]
+        )
     say("{source}: {seconds} s at {sfreq:g} Hz.".format(**report))
     print_table(rows if report["compared"] else [row[:-1] for row in rows])
     if report["left_out"]:
@@ -62,4 +78,7 @@ def _print_report(report: dict[str, Any]) -> None:
     for fault in report["faults"]:
         say("{cause}. {remedy}.".format(**fault))
     if not report["faults"]:
-        say("No fault found.")
+        say(f"No judgement: {TOO_SHORT}." if _is_unjudged(report) else "No fault found.")
+        for quality, count in (windows := report["windows"] or {}).items():
+            if quality in WITHHELD_FOR:
+                say(f"{count} of {sum(windows.values())} windows would be withheld. {WITHHELD_FOR[quality]}.")

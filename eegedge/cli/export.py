@@ -9,7 +9,7 @@ from eegedge.cli.printing import note, print_json, print_table, say, size
 from eegedge.errors import require
 from eegedge.flags import Options
 from eegedge.runtime.decisions.options import DecisionOptions
-from eegedge.text import quoted
+from eegedge.text import command_line, quoted
 
 PYTHON = "python" if sys.platform == "win32" else "python3"
 COMMON = ("--format", "--out", "--int8", "--name", "--sensitivity", "--force", "--json")
@@ -83,10 +83,8 @@ def command(
                 f"on {own['windows']} windows."
             )
     if "model.onnx" in bundle.reports:
-        say(
-            f"Next: eegedge stream --model {quoted(bundle.path)} --source "
-            f"FILE{' --trigger' * bundle.card.needs_cues}"
-        )
+        trigger = ["--trigger"] * bundle.card.needs_cues
+        say(f"Next: {command_line('stream', '--model', bundle.path, '--source', 'FILE', *trigger)}")
 
 
 def _describe(path: Path, report: dict[str, Any]) -> None:

@@ -10,7 +10,7 @@ from eegedge.errors import UsageError
 from eegedge.flags import Options
 from eegedge.live.sources.base import CUE_OPTIONS, LiveOptions
 from eegedge.runtime.decisions.options import DecisionOptions
-from eegedge.text import listing, quoted
+from eegedge.text import command_line, listing
 
 COMMON = ("--source", "--sfreq", "--channels", "--hz", "--sensitivity", "--out")
 
@@ -51,8 +51,8 @@ def command(
         print_json(run.metrics | {"run": str(run.path)})
         return
     say(f"Saved {chosen.name} in {run.path}, for {listing(run.metrics['channels'], 16)} at {sfreq:g} Hz.")
-    call = ["eegedge", "stream", "--source", source or "lsl", "--model", str(run.path)]
+    call = ["stream", "--source", source or "lsl", "--model", str(run.path)]
     if not chosen.is_switch:
         say(run.metrics["notes"])
     use = ["--key", run.metrics["classes"][1] + "=space"] if chosen.is_switch else ["--json"]
-    say(f"Next: {quoted(*call, *use)}")
+    say(f"Next: {command_line(*call, *use)}")

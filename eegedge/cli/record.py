@@ -10,12 +10,11 @@ from eegedge.cli import options as shared
 from eegedge.cli.printing import note, say
 from eegedge.errors import EegEdgeError, UsageError
 from eegedge.flags import Options
-from eegedge.live.sources.base import CUE_OPTIONS, LiveOptions
+from eegedge.live.sources.base import CUE_OPTIONS, ONLY_FOR_FILES, LiveOptions
 from eegedge.live.streaming import parse_speed
-from eegedge.text import listing, names_in, quoted
+from eegedge.text import command_line, listing, names_in
 
 COMMON = ("--source", "--classes", "--trials", "--cue-seconds", "--channels")
-FILE_OPTIONS = ("stream", "label_column", "encoding")
 
 
 def command(
@@ -34,7 +33,7 @@ def command(
     seed: Annotated[int | None, Option(metavar="N", min=0, help="Fixes the order of the cues.")] = None,
     check: Annotated[bool, Option(help="Do not start, or pause, while an electrode has failed.")] = True,
     *,
-    options: Annotated[LiveOptions, Options(LiveOptions, without=(*CUE_OPTIONS, *FILE_OPTIONS))],
+    options: Annotated[LiveOptions, Options(LiveOptions, without=(*CUE_OPTIONS, *ONLY_FOR_FILES))],
 ) -> None:
     """Record a cued training session from a headset.
 
@@ -88,4 +87,5 @@ def command(
     if not path.exists():
         raise EegEdgeError("no signal came after the check, so nothing was saved")
     say(f"Saved {done} {'simulated ' * bool(demo)}trials in {path}.")
-    say(f"Next: eegedge train {'' if out is None else quoted(path) + ' '}--auto --rest rest")
+    data = [] if out is None else [path]
+    say(f"Next: {command_line('train', *data, '--auto', '--rest', 'rest')}")

@@ -2,7 +2,7 @@ import time
 import webbrowser
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -10,7 +10,10 @@ from eegedge.cli import options as shared
 from eegedge.cli.printing import note
 from eegedge.data.channels import match_channels
 from eegedge.flags import Options
-from eegedge.live.sources.base import LiveOptions
+from eegedge.live.sources.base import CUE_OPTIONS, LiveOptions
+from eegedge.text import names_in
+
+COMMON = ("--source", "--model", "--channels", "--sfreq", "--port", "--browser")
 
 
 def command(
@@ -27,7 +30,7 @@ def command(
     ] = 1.0,
     model: Annotated[Path | None, Option("--model", metavar="RUN", help="Open this switch.")] = None,
     *,
-    live: Annotated[LiveOptions, Options(LiveOptions, only=["sfreq", "serial_port", "channels"])],
+    live: Annotated[dict[str, Any], Options(LiveOptions, without=CUE_OPTIONS)],
 ) -> None:
     """From a headset to a working switch, in one page.
 
@@ -37,13 +40,15 @@ def command(
     from eegedge.studio import open_studio
     from eegedge.studio.sources import SourceChoice
 
+    if live and not source:
+        note("Without --source, the options for a source are not used. Choose it on the page.")
     with suppress(KeyboardInterrupt), open_studio(port, speed) as (url, bench):
         if model:
             bench.open_switch(model)
         if source:
-            picks = live.reading.channels or ()
+            picks = names_in(live.pop("channels", ()))
             pins = ",".join(pick for pick in picks if "=" in pick)
-            bench.connect(SourceChoice(source, live.reading.sfreq, live.serial_port, pins=pins or None))
+            bench.connect(SourceChoice.of(source, live, pins or None))
             if picks:
                 names = [pick.rpartition("=")[2].strip() for pick in picks]
                 available = bench.reader.source.channels

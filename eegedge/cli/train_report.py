@@ -14,7 +14,7 @@ from eegedge.evaluation.wording import (
     verdict_sentence,
 )
 from eegedge.evaluation.wording import SOURCES as SOURCES
-from eegedge.text import listing, quoted
+from eegedge.text import command_line, listing
 
 RECORD_MORE = "record more cues, after `eegedge check` finds no fault"
 
@@ -35,12 +35,12 @@ def report(path: Path, metrics: dict[str, Any]) -> None:
         say("Accuracy of band power with the best electrodes, chosen anew in each fold:")
         print_table([(row["count"], f"+ {row['adds']}", f"{row['accuracy']:.1%}") for row in table], "  ")
         say(f"The model uses {listing(metrics['channels'])}.")
-    say(f"Saved in {path}. For the details and the plots: eegedge report {quoted(path)}")
+    say(f"Saved in {path}. For the details and the plots: {command_line('report', path)}")
     say(next_step(path, metrics))
 
 
 def next_step(path: Path, metrics: dict[str, Any]) -> str:
-    export = f"eegedge export {quoted(path)}"
+    export = command_line("export", path)
     scores = next((metrics[part] for part in reversed(PARTS) if part in metrics), None)
     if (
         "candidates" not in metrics

@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,10 +13,13 @@ from eegedge.text import listing
 
 log = logging.getLogger("eegedge")
 
-_NOT_EEG_WORDS = """
+_OTHER_SIGNAL_WORDS = """
     [vh]?eog[lrvh]? ecg ekg emg eda gsr ppg resp respiration pulse spo temp temperature breath
     acc[xyz]? accel[a-z]* gyr[xyz]? gyro[a-z]* mag[xyz]? magnet[a-z]* quat[a-z]* mot
-    aux auxiliary analog digital dig misc other unused unnamed not
+    aux auxiliary analog
+"""
+_NO_SIGNAL_WORDS = """
+    digital dig misc other unused unnamed not
     d?trig trigger status sti stim[a-z]* marker[a-z]* events? annotations? labels? class target tick cue
     counter count index idx samples? package packet seq sequence epoch frame id
     millis micros sync fw interpolate
@@ -25,7 +29,8 @@ _NOT_EEG_WORDS = """
     attention meditation poor[a-z]* strength concentration mellow focus stress engagement excitement
     freq frequency
 """
-_NOT_EEG = re.compile("|".join(_NOT_EEG_WORDS.split()))
+_OTHER_SIGNAL = re.compile("|".join(_OTHER_SIGNAL_WORDS.split()))
+_NOT_EEG = re.compile("|".join((_OTHER_SIGNAL_WORDS + _NO_SIGNAL_WORDS).split()))
 _UNIT = re.compile(
     r"[\s_]*[(\[]\s*([uµμmn]?v|(?:micro|milli)?volts?)\s*[)\]]$|[\s_]([uµμm]v)$", re.IGNORECASE
 )
@@ -35,9 +40,18 @@ _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 MICROVOLTS_IN = {"v": 1e6, "volt": 1e6, "mv": 1e3, "millivolt": 1e3, "uv": 1.0, "microvolt": 1.0, "nv": 1e-3}
 
 
-def is_eeg_name(name: str) -> bool:
+def _words(name: str) -> list[str]:
     spaced = re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", name)
-    return not any(_NOT_EEG.fullmatch(word) for word in re.findall("[a-z]+", f"{name} {spaced}".lower()))
+    return re.findall("[a-z]+", f"{name} {spaced}".lower())
+
+
+def is_eeg_name(name: str) -> bool:
+    return not any(map(_NOT_EEG.fullmatch, _words(name)))
+
+
+def is_other_signal(name: str) -> bool:
+    """Muscles, eyes, the heart or motion: no EEG, but a model can learn from it."""
+    return any(map(_OTHER_SIGNAL.fullmatch, _words(name)))
 
 
 def unit_scale(unit: str) -> float | None:
@@ -65,6 +79,26 @@ def canonical(name: str) -> str:
 
 def numbered_channels(count: int) -> tuple[str, ...]:
     return tuple(f"ch{number}" for number in range(1, count + 1))
+
+
+def distinct_names(labels: Sequence[str]) -> list[str]:
+    """A channel with no label, or with one that others have too, is named by its position."""
+    counts = Counter(labels)
+    shared = [label for label, count in counts.items() if label and count > 1]
+    names = []
+    for number, label in enumerate(labels, 1):
+        if label and label not in shared:
+            names.append(label)
+        elif not label or label.lower() in ("eeg", "exg") or (len(counts) == 1 and is_eeg_name(label)):
+            names.append(f"ch{number}")
+        else:
+            names.append(f"{label} #{number}")
+    if shared:
+        renamed = (name for name, label in zip(names, labels, strict=True) if label in shared)
+        log.info(
+            "Several channels have the label %s, so they are called %s.", listing(shared), listing(renamed, 8)
+        )
+    return names
 
 
 def is_electrode_name(name: str) -> bool:

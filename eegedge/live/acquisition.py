@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eegedge.data.recording import Block, Event
+from eegedge.live.shortfall import Shortfall
 from eegedge.live.sources.base import LiveSource, Packet
 from eegedge.signal.counters import CounterGaps
 from eegedge.signal.gaps import ClockGaps, Gap
@@ -32,6 +33,8 @@ class Tally:
     gaps: int = 0
     """Stalls and long losses, after which the stream starts afresh."""
     stalls: int = 0
+    lost: int = 0
+    """Those that were filled, and those of which only the number is known."""
 
 
 class MarkerClock:
@@ -82,12 +85,16 @@ class Acquisition:
         self._warned_of_rate = False
         self._told_of_loss_at = -np.inf
         self._markers = MarkerClock(source.sfreq)
+        # Where nothing numbers the messages, only their count against the clock shows a loss.
+        self._loss_advice: str | None = getattr(source, "loss_advice", None)
+        self._unplaced_losses = 0
         self._start_afresh()
 
     def _start_afresh(self) -> None:
         self._counter_gaps = CounterGaps(self.source.sfreq)
         self._clock_gaps = ClockGaps(self.source.sfreq, CLOCK_JITTER, live=True)
         self._rate_origin: tuple[float, int] | None = None
+        self._shortfall = Shortfall(self.source.sfreq)
 
     def read(self, wanted: int) -> list[Block]:
         """Empty if nothing came in time. Raises EOFError when the source has ended."""
@@ -105,13 +112,33 @@ class Acquisition:
             return []
         broken = (self.stalled or packet.reconnected) and self.samples > 0
         if self.stalled or packet.reconnected:
-            log.warning("%s has resumed.", self.source.name)
+            if not getattr(self.source, "has_joints", False):
+                log.warning("%s has resumed.", self.source.name)
             self._start_afresh()
         self.stalled = False
         self._heard_at = now
         blocks = self._blocks(packet, self._losses(packet), broken)
+        if self._loss_advice and packet.stamps is not None:
+            self._count_unplaced_losses(packet, packet.stamps[-1])
+        self.tally.lost = self.tally.filled + self._unplaced_losses
         self._check_rate(now)
         return blocks
+
+    def _count_unplaced_losses(self, packet: Packet, stamp: float) -> None:
+        is_missing = np.isnan(packet.data)
+        incomplete = int(is_missing[~is_missing.all(axis=1)].any(axis=0).sum())
+        before = self._shortfall.lost
+        self._shortfall.note(stamp, self.samples)
+        newly_lost = incomplete + self._shortfall.lost - before
+        self._unplaced_losses += newly_lost
+        if newly_lost > 0 and self.clock() - self._told_of_loss_at > 10:
+            self._told_of_loss_at = self.clock()
+            log.warning(
+                "%s has lost about %d samples so far. %s",
+                self.source.name,
+                self.tally.filled + self._unplaced_losses,
+                self._loss_advice,
+            )
 
     def _losses(self, packet: Packet) -> list[Gap]:
         if packet.losses:
@@ -135,6 +162,7 @@ class Acquisition:
             broken = lost > LONGEST_FILLED_SECONDS * self.source.sfreq
             if broken:
                 self._rate_origin = None
+                self._shortfall = Shortfall(self.source.sfreq)
             else:
                 blocks.append(Block(np.full((len(data), lost), np.nan, np.float32)))
                 samples[index:] += lost
@@ -160,6 +188,7 @@ class Acquisition:
         drift = abs((self.samples - first) / declared - elapsed)
         if (
             not self._warned_of_rate
+            and not self._shortfall.lost
             and elapsed >= RATE_SECONDS
             and drift > RATE_SLACK_SECONDS + RATE_TOLERANCE * elapsed
         ):

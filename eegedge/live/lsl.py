@@ -65,13 +65,17 @@ def is_called(info: Any, wanted: str) -> bool:
     return wanted in (info.name(), info.source_id(), info.uid())
 
 
+def shortest_name(info: Any, in_sight: Sequence[Any]) -> str:
+    """Its name, if no other stream has it. Ids may change when the sender starts again."""
+    for name in filter(None, (info.name(), info.source_id())):
+        if sum(is_called(other, name) for other in in_sight) == 1:
+            return str(name)
+    return str(info.uid())
+
+
 def only_one(matches: list[Any], flag: str) -> Any:
     if len(matches) > 1:
-        ids = [info.source_id() for info in matches]
-        unique = all(ids) and len(set(ids)) == len(ids)
-        choices = (
-            f"{flag}{i.source_id() if unique else i.uid()} ({i.name()} on {i.hostname()})" for i in matches
-        )
+        choices = (f"{flag}{shortest_name(i, matches)} ({i.name()} on {i.hostname()})" for i in matches)
         raise EegEdgeError(f"{len(matches)} LSL streams match; choose one: {listing(choices)}")
     return matches[0]
 

@@ -15,6 +15,7 @@ from eegedge.data.recording import Block, Event
 from eegedge.errors import EegEdgeError, UsageError
 from eegedge.live.acquisition import Acquisition
 from eegedge.signal.faults.kinds import SPOILING, Fault
+from eegedge.signal.faults.states import electrode_states
 from eegedge.signal.faults.watch import LASTING, Watch
 from eegedge.text import listing
 
@@ -120,8 +121,10 @@ def watch_signal(acquisition: Acquisition, montage: Montage) -> Iterator[Glance]
             recent = np.hstack([recent, data])[:, -round(CHECK_SECONDS * sfreq) :]
         if blocks and watch.seconds >= CHECK_SECONDS:
             deadline = acquisition.clock() + CHECK_PATIENCE
-            kinds = {fault.channel: fault.kind for fault in watch.faults}
-            yield Glance(recent, {name: kinds.get(name, "ok") for name in montage.names}, tuple(watch.faults))
+            states = electrode_states(
+                montage.names, [fault.as_json() for fault in watch.faults], watch.seconds
+            )
+            yield Glance(recent, {state["name"]: state["state"] for state in states}, tuple(watch.faults))
 
 
 def check_signal(acquisition: Acquisition, montage: Montage) -> dict[str, str]:
@@ -180,7 +183,7 @@ class _Sitting:
                 self._show(replace(prompt, stalled=stalled))
 
     def _present(self, kinds: Sequence[str]) -> tuple[Fault, ...]:
-        return tuple(fault for fault in self._watch.faults if fault.kind in kinds)
+        return tuple(fault for fault in self._watch.faults if fault.kind in kinds and not fault.is_slight)
 
     def require_none_of(self, kinds: Sequence[str]) -> None:
         if self._present(kinds) or self._is_paused():
@@ -226,7 +229,7 @@ def record(
     total = len(waiting)
     rest_left = protocol.rest_seconds
     # An action may itself be noisy, so noise counts only if it outlasts the pause.
-    after_pause = SPOILING if check else ()
+    after_pause = (*SPOILING, "missing") if check else ()
     at_once = [kind for kind in after_pause if kind != "noisy"]
 
     def prompt(cue: str | None = None, rest_seconds: float = 0.0) -> Prompt:

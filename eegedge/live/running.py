@@ -20,6 +20,7 @@ from eegedge.live.outputs.base import Line, Output
 from eegedge.live.statistics import Statistics
 from eegedge.runtime.decisions.pipeline import DecisionPipeline, Outcome
 from eegedge.signal.faults.history import History
+from eegedge.signal.faults.kinds import why_withheld
 from eegedge.signal.faults.watch import Watch
 
 log = logging.getLogger("eegedge")
@@ -84,6 +85,9 @@ class Session:
                 filled,
             )
         line["faults"] = [fault.brief() for fault in self._watch.faults]
+        if line["label"] is None:
+            line["reason"] = why_withheld(line["quality"], self._watch.faults)
+        self._watch.note_quality(line["quality"])
         line["latency_ms"] = round(1000 * latency, 4)
         line["age_ms"] = round(1000 * (age + self._delay), 3)
         self.statistics.add(outcome, 1000 * latency, self._card.classes)

@@ -32,8 +32,8 @@ def preset_named(name: str, hz: Sequence[float] | str | None = None) -> Preset:
     kind = KINDS[name]
     hz = attached if hz is None else hz
     if bool(len(hz)) != bool(example := kind.example_hz):
-        needs = f"needs its frequencies, like --hz {example} or --model {name}:{example}"
-        raise UsageError(f"{name} {needs if example else 'takes no frequencies; drop --hz'}")
+        needs = f"needs its lights' frequencies, like {name}:{example}"
+        raise UsageError(f"{name} {needs if example else 'takes no frequencies'}")
     return kind(numbers_in(hz)) if example else kind()
 
 

@@ -41,7 +41,7 @@ class Flicker:
     def __init__(self, hertz: Sequence[float]) -> None:
         self.hertz = tuple(map(float, hertz))
         if not 1 <= len(self.hertz) <= MOST_LIGHTS:
-            raise UsageError(f"flicker takes 1 to {MOST_LIGHTS} frequencies, like --hz 13,17,21")
+            raise UsageError(f"flicker takes 1 to {MOST_LIGHTS} frequencies, like 13,17,21")
         for one in self.hertz:
             if not LOWEST <= one < np.inf:
                 raise UsageError(

@@ -16,6 +16,7 @@ log = logging.getLogger("eegedge")
 
 STEPS_TO_TRUST = 6
 LONGEST_RUN = 64  # samples with one value; more, and it is not counting
+MOST_BLOCKS = 32  # in one packet
 CLOCK_SECONDS = 2.0
 BURST_DOUBT = 0.06  # seconds; an uneven clock cannot rule out a shorter loss
 
@@ -96,12 +97,16 @@ class CounterGaps:
         self._regular = self._doubtful = 0
         self._stamps = np.empty(0)
         self._told = False
+        self._has_small_low_bytes = True
 
     def __call__(
         self, counter: np.ndarray, stamps: np.ndarray | None = None, ahead: np.ndarray | None = None
     ) -> list[Gap]:
         """`ahead` holds later timestamps, where a file lets us look at them."""
         if not (self.usable and len(counter)):
+            return []
+        if self._numbers_packets_and_blocks(counter):
+            self.usable = False
             return []
         first = len(self._stamps)
         if stamps is not None and self._sfreq:
@@ -128,6 +133,18 @@ class CounterGaps:
             log.warning("The packet counter follows no cycle, so it is ignored, as with --no-counter.")
             return []
         return gaps
+
+    def _numbers_packets_and_blocks(self, counter: np.ndarray) -> bool:
+        """As `(packet << 8) | block`, which BrainFlow gives for a Muse S Athena.
+
+        Its packets are shared with the other sensors, so a step says nothing of lost EEG.
+        """
+        if not self._has_small_low_bytes:
+            return False
+        values = np.append(self._previous, counter)
+        values = values[np.isfinite(values)]
+        self._has_small_low_bytes = bool((values % 256 < MOST_BLOCKS).all())
+        return self._has_small_low_bytes and bool((np.abs(np.diff(values)) > 256 - MOST_BLOCKS).any())
 
     def _jumps(self, counter: np.ndarray) -> list[Gap]:
         joined = np.concatenate([[self._previous], counter])

@@ -31,7 +31,7 @@ class QualityLimits:
     def unfitted(cls, channels: int, sfreq: float) -> "QualityLimits":
         """Limits for a model whose training data is unknown: only stuck channels are caught."""
         unlimited = (UNLIMITED,) * channels
-        return cls((0.0,) * channels, unlimited, unlimited, _stuck_samples(sfreq))
+        return cls((0.0,) * channels, unlimited, unlimited, stuck_samples_at(sfreq))
 
     @classmethod
     def fit(cls, windows: np.ndarray, sfreq: float) -> "QualityLimits":
@@ -40,7 +40,7 @@ class QualityLimits:
         low, high = np.percentile(centred.std(axis=2), [2, 98], axis=0)
         peak = np.percentile(np.abs(centred).max(axis=2), 98, axis=0)
         lowest, highest, peaks = (tuple(limit.tolist()) for limit in (low / ROOM, high * ROOM, peak * ROOM))
-        return cls(lowest, highest, peaks, _stuck_samples(sfreq))
+        return cls(lowest, highest, peaks, stuck_samples_at(sfreq))
 
     @classmethod
     def fit_by_class(cls, windows: np.ndarray, labels: np.ndarray, sfreq: float) -> "QualityLimits":
@@ -50,10 +50,10 @@ class QualityLimits:
             np.array([getattr(limits, name) for limits in by_class]) for name in ("low", "high", "peak")
         )
         lowest, highest, peaks = (tuple(row.tolist()) for row in (low.min(0), high.max(0), peak.max(0)))
-        return cls(lowest, highest, peaks, _stuck_samples(sfreq))
+        return cls(lowest, highest, peaks, stuck_samples_at(sfreq))
 
 
-def _stuck_samples(sfreq: float) -> int:
+def stuck_samples_at(sfreq: float) -> int:
     return max(12, round(0.1 * sfreq))
 
 

@@ -43,10 +43,6 @@ def _actions(bench: Workbench) -> dict[str, Callable[..., object]]:
             raise EegEdgeError(f"{run} is no longer in the working folder")
         bench.open_switch(Path(run))
 
-    def set_sensitivity(value: float) -> None:
-        bench.switch.set_sensitivity(float(value))
-        bench.remember(sensitivity=float(value))
-
     def set_keys(keys: dict[str, str] | None) -> None:
         bench.switch.set_keys(keys)
         bench.remember(keys=bench.memory.keys | {str(name): str(key) for name, key in (keys or {}).items()})
@@ -74,7 +70,7 @@ def _actions(bench: Workbench) -> dict[str, Callable[..., object]]:
         "stop": bench.resume_listening,
         "train": lambda files, events="": teaching.train(bench, _texts(files), str(events)),
         "cancel": bench.cancel,
-        "sensitivity": set_sensitivity,
+        "sensitivity": lambda value: bench.set_sensitivity(float(value)),
         "save": save,
         "keys": set_keys,
         "listen-for-escape": bench.escape_key.listen,
@@ -104,6 +100,7 @@ def routes_for(bench: Workbench) -> dict[str, Route]:
         "POST upload": upload,
         "GET sources": lambda _: Answer.of(sources.in_sight()),
         "GET recordings": lambda _: Answer.of(teaching.earlier_recordings(bench)),
+        "GET call": lambda request: Answer.of({"call": teaching.planned_call(bench, **request.query)}),
         "GET plot": lambda _: Answer(teaching.verdict_plot(bench), "image/png"),
         "GET download": lambda request: exporting.download(bench, request.query["kind"]),
     }

@@ -6,23 +6,16 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 from typing import Any
 
-import numpy as np
-
 from eegedge.data.recording import Block
 from eegedge.errors import explain
 from eegedge.live.acquisition import Acquisition
-from eegedge.live.outputs.page_view import MESSAGES_A_SECOND, Traces
+from eegedge.live.outputs.page_view import MESSAGES_A_SECOND, Traces, show_electrodes
 from eegedge.live.sources import LiveSource
 from eegedge.page.feed import Feed
+from eegedge.signal.faults.states import FEWEST_TO_JUDGE
 from eegedge.signal.faults.watch import Watch
 from eegedge.signal.filters import butterworth_highpass, without_mains
 
-NO_NUMBERS = {
-    "kind": "missing",
-    "channel": None,
-    "cause": "The source sends no numbers, on any electrode",
-    "remedy": "Check the headset, and the program that sends its signal",
-}
 Activity = Callable[[Acquisition], None]
 """Reads until that raises EOFError."""
 
@@ -38,7 +31,6 @@ class _Shown(Acquisition):
         self._feed = feed
         self._is_over = is_over
         self._watch = Watch(source.channels, source.sfreq)
-        self._without_numbers = 0
         without_offset = butterworth_highpass(source.sfreq, min(0.5, source.sfreq / 10), 2)
         self._traces = Traces(feed, source.sfreq, without_mains(without_offset, source.sfreq))
 
@@ -51,15 +43,17 @@ class _Shown(Acquisition):
         for block in blocks:
             self._traces.take(block)
             self._watch.take(block.data)
-            has_numbers = np.isfinite(block.data).any()
-            self._without_numbers = 0 if has_numbers else self._without_numbers + block.data.shape[1]
-        if self._without_numbers > self.source.sfreq:
-            self._feed.update(faults=[NO_NUMBERS], is_checked=True)
-        elif self._watch.seconds > seconds:
-            faults = [fault.as_json() for fault in self._watch.faults] + self._wrong_rate()
-            self._feed.update(faults=faults, is_checked=self._watch.seconds >= 2)
-            self._feed.publish("sizes", microvolts=self._watch.recent.size[-1].round(1).tolist())
+        if self._watch.seconds > seconds:
+            self._show_judgement()
         return [block._replace(events=()) for block in blocks]
+
+    def _show_judgement(self) -> None:
+        watch = self._watch
+        faults = [fault.as_json() for fault in watch.faults] + self._wrong_rate()
+        self._feed.update(faults=faults, is_checked=bool(watch.faults) or watch.seconds >= FEWEST_TO_JUDGE)
+        show_electrodes(self._feed, watch.seconds)
+        if watch.measured:
+            self._feed.publish("sizes", microvolts=watch.recent.size[-1].round(1).tolist())
 
     def _wrong_rate(self) -> list[dict[str, Any]]:
         if not self.real_rate:

@@ -5,21 +5,23 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from eegedge.data.channels import match_channels
 from eegedge.data.event_names import MOST_UNNAMED_CLASSES, REST_WORD
+from eegedge.data.readers import FILE_OPTIONS
 from eegedge.data.readers.files import READERS, is_recording_file, suffix_of
 from eegedge.data.readers.folders import NOT_DATA
 from eegedge.data.readers.options import ReadOptions
 from eegedge.data.recording import Recording
 from eegedge.errors import EegEdgeError, explain
-from eegedge.live.lsl import streams_in_sight
+from eegedge.flags import as_flags, build, options_of
+from eegedge.live.lsl import shortest_name, streams_in_sight
 from eegedge.live.sources import LiveOptions, LiveSource, is_live, open_live
-from eegedge.live.sources.base import BAUD
+from eegedge.live.sources.base import ONLY_FOR_FILES
 from eegedge.live.sources.replayed import ReplayedFile
 from eegedge.live.sources.simulated import SimulatedHeadset
 from eegedge.live.sources.wire.port import ports_in_sight
@@ -27,7 +29,8 @@ from eegedge.live.streaming import DEMO
 from eegedge.moved import names_that_left
 from eegedge.page.server import Request
 from eegedge.storage import staged_entries, unused_path
-from eegedge.text import names_in
+from eegedge.studio.memory import Memory
+from eegedge.text import command_line, names_in
 
 SIMULATED_CHANNELS = ("Fp1", "Fp2", "C3", "C4", "O1", "O2")
 BOARDS = {
@@ -45,6 +48,7 @@ NEED_A_PORT = ("cyton", "cyton-daisy", "ganglion")
 UPLOADS = Path("uploads")
 LARGEST_UPLOAD = 200 << 20
 IN_A_SET = (".vhdr", ".vmrk", ".eeg")
+ON_THE_PAGE = ("sfreq", "serial_port", "stream", "baud", "unit")
 MOST_FILES = 50
 MOST_LOOKED_AT = 2000
 WAIT_SECONDS = 10.0
@@ -60,6 +64,31 @@ class SourceChoice:
     unit: str | None = None
     pins: str | None = None
     """Like `1=C3,2=C4`."""
+    others: dict[str, Any] = field(default_factory=dict)
+    """Further keywords of `check`, which only the command line can give."""
+
+    @classmethod
+    def of(cls, source: str, keywords: dict[str, Any], pins: str | None) -> "SourceChoice":
+        """From keywords of `check`. Any that this release does not know are passed over."""
+        known = {name: value for name, value in keywords.items() if name in options_of(LiveOptions)}
+        on_the_page = {name: known.pop(name, None) for name in ON_THE_PAGE}
+        return cls(source, **on_the_page, pins=pins, others=known)
+
+    @classmethod
+    def remembered(cls, memory: Memory) -> "SourceChoice":
+        if not memory.source:
+            raise EegEdgeError("no source is remembered; choose one")
+        keywords = memory.source | memory.source_options
+        return cls.of(keywords["source"], keywords, keywords.get("pins"))
+
+    def to_remember(self) -> dict[str, Any]:
+        """As fields of `Memory`."""
+        source = {name: value for name, value in asdict(self).items() if name in ("source", *ON_THE_PAGE)}
+        return {"source": source, "source_options": self.others | ({"pins": self.pins} if self.pins else {})}
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        return {name: value for name in ON_THE_PAGE if (value := getattr(self, name))} | self.others
 
     def shares_device_with(self, other: "SourceChoice") -> bool:
         def devices(choice: SourceChoice) -> set[str]:
@@ -72,15 +101,7 @@ class SourceChoice:
     @property
     def options(self) -> list[str]:
         """As the commands take it."""
-        given = {
-            "--source": self.source,
-            "--sfreq": self.sfreq and f"{self.sfreq:g}",
-            "--serial-port": self.serial_port,
-            "--stream": self.stream,
-            "--baud": self.baud,
-            "--unit": self.unit,
-        }
-        return [part for flag, value in given.items() if value for part in (flag, str(value))]
+        return ["--source", self.source, *as_flags(LiveOptions, self.keywords)]
 
     def channels_option(self, picks: list[str]) -> str:
         """Those electrodes, as `--channels` takes them for this source."""
@@ -107,13 +128,17 @@ class SourceChoice:
         if self.source == DEMO:
             return SimulatedHeadset((), speed, channels=SIMULATED_CHANNELS)
         if not is_live(self.source):
-            return ReplayedFile(Path(self.source), self.sfreq, speed, stream=self.stream, unit=self.unit)
-        board: dict[str, str | int] = {"serial_port": self.serial_port} if self.serial_port else {}
-        return open_live(
-            self.source,
-            LiveOptions(
-                ReadOptions(self.sfreq, self.unit), WAIT_SECONDS, board=board, baud=self.baud or BAUD
-            ),
+            reading = {name: value for name, value in self.keywords.items() if name in FILE_OPTIONS.by_name}
+            return ReplayedFile(Path(self.source), self.sfreq, speed, **reading)
+        return open_live(self.source, build(LiveOptions, {"wait": WAIT_SECONDS} | self.keywords))
+
+    def options_for(self, command: str) -> list[str]:
+        """`record` reads no file, and `train` no live source."""
+        unknown = {"record": ONLY_FOR_FILES, "train": set(self.keywords) - set(options_of(ReadOptions))}[
+            command
+        ]
+        return as_flags(
+            LiveOptions, {name: value for name, value in self.keywords.items() if name not in unknown}
         )
 
 
@@ -138,6 +163,21 @@ def allowed(choice: SourceChoice) -> SourceChoice:
     return choice
 
 
+def allowed_again(choice: SourceChoice) -> SourceChoice:
+    """The command line may have chosen it. But the memory is a file that anybody may have written."""
+    kind = choice.source.partition(":")[0]
+    files = [
+        Path(str(choice.others[name])) for name in ("board_file", "events_file") if name in choice.others
+    ]
+    if "ip_address" in choice.others or not all(map(is_inside, files)):
+        raise EegEdgeError(
+            "the page reaches no other computer and no file outside the working folder; start it with "
+            + command_line("studio", *choice.options)
+        )
+    is_on_this_computer = kind == "osc" or (kind == "brainflow" and not choice.serial_port)
+    return choice if is_on_this_computer else allowed(choice)
+
+
 def _files() -> Iterator[Path]:
     for folder, inner, names in os.walk("."):
         is_deep = len(Path(folder).parts) >= 2
@@ -158,14 +198,15 @@ def in_sight() -> dict[str, Any]:
     ports = []
     try:
         ports = ports_in_sight()
+        streams = streams_in_sight()
         found += [
             {
-                "source": f"lsl:{info.source_id() or info.name()}",
+                "source": f"lsl:{shortest_name(info, streams)}",
                 "title": info.name(),
                 "kind": "lsl",
                 "detail": f"LSL stream: {info.channel_count()} channels at {info.nominal_srate():g} Hz",
             }
-            for info in streams_in_sight()
+            for info in streams
             if info.nominal_srate() > 0
         ]
     except EegEdgeError as error:

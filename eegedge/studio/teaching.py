@@ -18,11 +18,12 @@ from eegedge.live import recorder
 from eegedge.live.acquisition import Acquisition
 from eegedge.live.sources.replayed import ReplayedFile
 from eegedge.signal.faults.kinds import SPOILING
+from eegedge.signal.faults.states import electrode_states
 from eegedge.studio.jobs import Job
 from eegedge.studio.sources import is_inside
 from eegedge.studio.trying import lights_of
 from eegedge.studio.workbench import Workbench
-from eegedge.text import listing
+from eegedge.text import command_line, listing
 
 REST = "rest"
 REST_SECONDS = 60.0
@@ -36,6 +37,8 @@ NEXT = {
 
 def make_preset(bench: Workbench, name: str, hz: str | None) -> None:
     bench.require_idle()
+    if name in presets.KINDS and (example := presets.KINDS[name].example_hz) and not hz:
+        raise EegEdgeError(f"{name} needs its frequencies: fill in --hz, like {example}")
     chosen = presets.preset_named(name, hz)
     source = bench.reader.source
     are_picked = bench.picks != list(source.channels) and not chosen.suitable(bench.picks)
@@ -49,7 +52,23 @@ def make_preset(bench: Workbench, name: str, hz: str | None) -> None:
     bench.show_calls(
         "teach", ["preset", name, *lights, "--sfreq", f"{source.sfreq:g}", "--channels", ",".join(channels)]
     )
-    bench.use(run, run)
+    bench.use(run, run, is_new=True)
+
+
+def _record_call(bench: Workbench, classes: str, trials: str, path: Path) -> list[str]:
+    source = ["--source", bench.choice.source, *bench.choice.options_for("record"), *bench.channel_options]
+    return ["record", path.as_posix(), *source, "--classes", classes, "--trials", trials]
+
+
+def planned_call(bench: Workbench, kind: str, hz: str = "", classes: str = "", trials: str = "") -> str:
+    """What the form's button will do. Empty while the form is not filled in."""
+    if kind in presets.KINDS:
+        if presets.KINDS[kind].example_hz and not hz:
+            return ""
+        return command_line("preset", kind, *(["--hz", hz] if hz else []), *bench.source_options)
+    if isinstance(bench.reader.source, ReplayedFile) or not (classes and trials.isdecimal()):
+        return ""
+    return command_line(*_record_call(bench, classes, trials, recorder.next_session_path(_person(bench))))
 
 
 def person_named(name: str) -> str:
@@ -86,11 +105,11 @@ def start_recording(bench: Workbench, classes: list[str], trials: int, files: li
     bench.require_idle("train")
     if REST in map(str.lower, classes) or not classes or any("," in name or "=" in name for name in classes):
         raise EegEdgeError("name each action, with no = in it; rest is recorded by itself")
-    faults = bench.feed.state["faults"]
+    source = bench.reader.source
     if bad := [
-        f"{f['channel']} is {f['kind']}"
-        for f in faults
-        if f["kind"] in SPOILING and f["channel"] in bench.picks
+        f"{electrode['name']} is {electrode['state']}"
+        for electrode in electrode_states(source.channels, bench.feed.state["faults"], 0)
+        if electrode["state"] in SPOILING and electrode["name"] in bench.picks
     ]:
         raise EegEdgeError(f"{listing(bad)}; in Check, mend that or leave the electrode out")
     protocol = recorder.Protocol(classes, trials, rest_seconds=REST_SECONDS)
@@ -100,19 +119,8 @@ def start_recording(bench: Workbench, classes: list[str], trials: int, files: li
     bench.feed.update(
         recording={"cue": None, "done": 0, "total": len(classes) * trials, "faults": []}, test=None
     )
-    bench.show_calls(
-        "teach",
-        call := [
-            "record",
-            *bench.source_options,
-            "--classes",
-            ",".join(classes),
-            "--trials",
-            str(trials),
-            "--out",
-            path.as_posix(),
-        ],
-    )
+    call = _record_call(bench, ",".join(classes), str(trials), path)
+    bench.show_calls("teach", call)
     bench.reader.do(partial(_record, bench, protocol, path, _offered(bench, files), call))
 
 
@@ -157,7 +165,8 @@ def train(bench: Workbench, files: list[str], events: str = "") -> None:
     bench.require_idle("train")
     if isinstance(bench.reader.source, ReplayedFile):
         named = [f"--events={events}"] if events.strip() else []
-        _start_training(bench, [os.path.join(".", bench.choice.source), *bench.source_options[2:], *named])
+        reading = [*bench.choice.options_for("train"), *bench.channel_options]
+        _start_training(bench, [os.path.join(".", bench.choice.source), *reading, *named])
     elif chosen := _offered(bench, files):
         _start_training(bench, chosen)
     else:
@@ -175,7 +184,7 @@ def _start_training(bench: Workbench, data: list[str], *earlier_calls: list[str]
         ]
         job.show(None, "Getting the switch ready")
         bundle = job.command("export", metrics["run"])["bundle"]
-        bench.use(Path(metrics["run"]), Path(bundle))
+        bench.use(Path(metrics["run"]), Path(bundle), is_new=True)
         bench.feed.update(
             verdict={
                 "word": metrics["verdict"] if metrics["has_estimate"] else "unknown",

@@ -13,15 +13,16 @@ from eegedge.live.sources.simulated import SimulatedHeadset
 from eegedge.moved import EarlierMember
 from eegedge.page.feed import Feed
 from eegedge.presets import KINDS
-from eegedge.runtime.model.model_files import read_card
+from eegedge.runtime.model.model_files import ONNX, read_card
+from eegedge.signal.faults.states import electrode_states
 from eegedge.studio.escape_key import EscapeKey
 from eegedge.studio.jobs import Job
-from eegedge.studio.memory import Memory
+from eegedge.studio.memory import Memory, run_key
 from eegedge.studio.source_reader import SourceReader, only_listen
-from eegedge.studio.sources import SourceChoice, allowed, event_names
+from eegedge.studio.sources import SourceChoice, allowed_again, event_names
 from eegedge.studio.switches import exported_model, saved_switches
 from eegedge.studio.trying import LiveSwitch
-from eegedge.text import listing, quoted
+from eegedge.text import command_line, listing
 
 NEEDED = {"train": ("torch", "mne"), "export": ("torch",), "keys": ("pynput",)}
 WITHOUT_A_SWITCH: dict[str, object] = {
@@ -87,20 +88,23 @@ class Workbench:
         )
 
     @property
-    def source_options(self) -> list[str]:
+    def channel_options(self) -> list[str]:
         are_all = self.picks == list(self.reader.source.channels) and not self.choice.pins
-        return self.choice.options + (
-            [] if are_all else ["--channels", self.choice.channels_option(self.picks)]
-        )
+        return [] if are_all else ["--channels", self.choice.channels_option(self.picks)]
+
+    @property
+    def source_options(self) -> list[str]:
+        return self.choice.options + self.channel_options
 
     def show_calls(self, step: str, *calls: list[str]) -> None:
-        text = "\n".join(quoted("eegedge", *call) for call in calls)
+        text = "\n".join(command_line(*call) for call in calls)
         self.feed.update(calls=self.feed.state["calls"] | {step: text})
 
     def show_stream_call(self) -> None:
         if self._switch:
             pins = ["--channels", self.choice.pins] if self.choice.pins else []
             self.show_calls("try", ["stream", *self.choice.options, *pins, *self._switch.stream_options])
+            self.show_calls("use", ["stream", "--model", ONNX, *self.choice.options, *pins])
 
     def require_idle(self, needed_for: str = "") -> None:
         if needed_for in self.feed.state["missing"]:
@@ -133,11 +137,17 @@ class Workbench:
             "events": event_names(source.recording) if isinstance(source, ReplayedFile) else "",
         }
         self.feed.update(
-            source=described, faults=[], is_checked=False, link="running", is_connecting=False, first_trace=0
+            source=described,
+            faults=[],
+            electrodes=electrode_states(source.channels, (), 0),
+            is_checked=False,
+            link="running",
+            is_connecting=False,
+            first_trace=0,
         )
         self.choice, self._reader = choice, SourceReader(source, self.feed)
         self.pick(list(source.channels))
-        self.remember(source=asdict(choice), source_name=source.name)
+        self.remember(**choice.to_remember(), source_name=source.name)
         if self._waiting_run:
             try:
                 self.open_switch(self._waiting_run)
@@ -147,7 +157,7 @@ class Workbench:
     def go_on(self) -> None:
         """With the source and the switch of last time."""
         self._waiting_run = self._waiting_run or (Path(self.memory.run) if self.memory.run else None)
-        self.connect(allowed(SourceChoice(**self.memory.source)))
+        self.connect(allowed_again(SourceChoice.remembered(self.memory)))
 
     def open_switch(self, run: Path) -> None:
         """Without a source, it waits for one."""
@@ -186,18 +196,28 @@ class Workbench:
         self.feed.update(picks=picks)
         self.show_calls("check", ["check", *self.source_options])
 
-    def use(self, run: Path, model: Path) -> None:
+    def use(self, run: Path, model: Path, is_new: bool = False) -> None:
         """model: what streams the run; itself, or its bundle."""
         switch = LiveSwitch(self.feed, self.reader.source, run, model)
         self.feed.update(**WITHOUT_A_SWITCH)
         self._switch = switch
         self._waiting_run = None
-        is_as_before = run.as_posix() == self.memory.run
-        switch.set_sensitivity(self.memory.sensitivity if is_as_before else 1.0)
-        self.remember(run=run.as_posix(), sensitivity=switch.sensitivity)
+        self.set_sensitivity(1.0 if is_new else self.memory.sensitivities.get(run_key(run) or "", 1.0))
         self.feed.update(switches=saved_switches(), waiting_switch=None)
         self.show_stream_call()
         self.resume_listening()
+
+    def set_sensitivity(self, sensitivity: float) -> None:
+        """The source is remembered with it, as another studio may have stored its own meanwhile."""
+        run = self.switch.run
+        self.switch.set_sensitivity(sensitivity)
+        self.remember(
+            **self.choice.to_remember(),
+            source_name=self.reader.source.name,
+            run=run.as_posix(),
+            sensitivity=float(sensitivity),
+            sensitivities=self.memory.sensitivities | {run_key(run) or run.as_posix(): float(sensitivity)},
+        )
 
     def resume_listening(self) -> None:
         self.reader.do(self._switch.follow if self._switch else only_listen)

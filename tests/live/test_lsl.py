@@ -180,3 +180,13 @@ def test_sfreq_corrects_a_declared_rate_and_says_so(outlet, stream):
     running.interrupt()
     assert "declares 250 Hz, but is taken to have 500 Hz" in running.err
     assert running.lines[-1]["sample"] <= 2000  # its 4,000 samples are halved for the model
+
+
+def test_channels_that_share_a_label_are_told_apart_and_the_studio_names_the_stream(outlet):
+    from eegedge.studio.sources import in_sight
+
+    outlet("--one-label")
+    assert wait_until(lambda: in_sight()["found"])[0]["source"] == "lsl:Cap"
+    report = eegedge.check("lsl", duration=3)
+    states = [(channel["name"], channel["state"]) for channel in report["channels"]]
+    assert states == [("ch1", "ok"), ("ch2", "flat"), ("ch3", "ok")]

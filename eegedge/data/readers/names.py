@@ -9,7 +9,7 @@ KEYS = {
     "sfreq": ("sfreq", "fs", "srate", "samplingfreq", "samplingrate", "samplerate", "samplingfrequency"),
     "channels": ("channels", "chnames", "channelnames", "channames", "clab"),
     "classes": ("classes", "classnames"),
-    "subject": ("subject", "subjects"),
+    "subject": ("subject", "subjects", "person", "persons", "participant", "participants"),
     "session": ("session", "sessions", "day"),
     "events": ("events",),
     "stims": ("stims",),
@@ -52,8 +52,14 @@ def labels_beside(path: Path) -> Path | None:
     return _renamed(path, KEYS["signal"], KEYS["label"])
 
 
+def subjects_beside(path: Path) -> Path | None:
+    """`person_test.npy` for `X_test.npy`."""
+    return _renamed(path, KEYS["signal"], KEYS["subject"])
+
+
 def holds_labels_of_another(path: Path) -> bool:
-    return _renamed(path, KEYS["label"], KEYS["signal"]) is not None
+    """Or its subjects."""
+    return _renamed(path, KEYS["label"] + KEYS["subject"], KEYS["signal"]) is not None
 
 
 def person_of(name: str) -> str:

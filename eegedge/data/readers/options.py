@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from eegedge.data.channels import canonical, is_eeg_name, microvolts_in
+from eegedge.data.channels import canonical, is_eeg_name, is_other_signal, microvolts_in
 from eegedge.data.limits import check_channel_count, check_rate
 from eegedge.errors import EegEdgeError, UsageError
 from eegedge.flags import flag
@@ -40,7 +40,7 @@ class ReadOptions:
     part: str | None = None
     """Of a file with `x_train` and `x_test`: train or test."""
     events_file: str | PathLike[str] | None = flag(
-        "A table of the events. [default: one beside the recording]", "FILE|none", parse=str
+        "The events, or the labels in order. [default: one beside the recording]", "FILE|none", parse=str
     )
     encoding: str | None = flag("Of text that is not Unicode, such as gbk.", "NAME")
     channels: tuple[str, ...] | None = flag(
@@ -86,6 +86,9 @@ class ReadOptions:
             canonical(part) for name in self.keep for part in (name, *name.partition("=")[0].split("-"))
         }
         eeg += [index for index, name in enumerate(names) if index not in eeg and canonical(name) in wanted]
+        if not eeg and any(re.fullmatch(r"\d+(-\d+)?(=.*)?", name) for name in self.keep):
+            # Positions count the signals, as they would count the EEG: no clock, and no label.
+            eeg = [index for index, name in enumerate(names) if is_other_signal(name)]
         if not eeg and sum(bool(SUMMARY_NAME.search(name)) for name in names) > 1:
             raise EegEdgeError(f"it holds a headset's summaries ({listing(names, 8)}); {NEEDS_RAW}")
         if not eeg:

@@ -9,14 +9,15 @@ import numpy as np
 from eegedge.data.recording import Block
 from eegedge.errors import EegEdgeError
 from eegedge.live.outputs.base import Line, Output
-from eegedge.live.outputs.page_view import TRACED_CHANNELS, PageView, Traces, describe_model
+from eegedge.live.outputs.page_view import TRACED_CHANNELS, PageView, Traces, describe_model, show_electrodes
 from eegedge.page.feed import Feed
 from eegedge.page.server import POLICY as POLICY
 from eegedge.page.server import STATIC, Answer, PageServer, static_file
 from eegedge.runtime.model.card import OPTIMISTIC, Card
 from eegedge.signal.chain.preprocessing import Preprocessor
 from eegedge.signal.faults.kinds import Fault
-from eegedge.signal.quality import QUALITIES, channel_qualities
+from eegedge.signal.faults.states import electrode_states
+from eegedge.signal.quality import OK, QUALITIES, channel_qualities
 
 PAGE = STATIC
 FILES = {"/monitor.js": ("main.js", "text/javascript"), "/monitor.css": ("base.css", "text/css")}
@@ -33,6 +34,7 @@ class Monitor(Output):
     ) -> None:
         self._delay = card.felt_delay(card.command_rules) if delay is None else delay
         self._faults: Sequence[Fault] = ()
+        self._watched_seconds = 0
         self._card = card
         self._source = source
         self._threshold = threshold
@@ -44,12 +46,13 @@ class Monitor(Output):
         self._held = 0
         self._lines: deque[Line] = deque(maxlen=1000)
         self._command: Line | None = None
-        feed = Feed(
+        self._feed = feed = Feed(
             mode="monitor",
             link="running",
             model=describe_model(card, threshold, self._delay),
             source={"name": source, "channels": card.channels, "sfreq": card.sfreq},
         )
+        show_electrodes(feed, 0)
         self._view = PageView(feed, Traces(feed, card.sfreq, card.preprocessing))
         routes = {f"GET {path[1:]}": static_file(name) for path, (name, _) in FILES.items()}
         try:
@@ -82,6 +85,8 @@ class Monitor(Output):
     def faults(self, present: Sequence[Fault]) -> None:
         self._view.faults(present)
         self._faults = present
+        self._watched_seconds += 1
+        show_electrodes(self._feed, self._watched_seconds)
 
     def status(self, state: str) -> None:
         self._view.status(state)
@@ -104,12 +109,18 @@ class Monitor(Output):
             "state": self._state if lines or self._state == "stalled" else "filling",
             "delay": self._delay,
             "faults": [fault.as_json() for fault in self._faults],
+            "electrodes": self._electrodes(),
             "history_seconds": HISTORY_SECONDS,
             "trace_seconds": TRACE_SECONDS,
             "decisions": [line | {"probabilities": list(line["probabilities"].values())} for line in recent],
             "command": command and {"name": command["command"], "time": command["time"]},
             **self._signal_view(list(self._chunks)),
         }
+
+    def _electrodes(self) -> list[dict[str, Any]]:
+        if self._state == "stalled":
+            return electrode_states(self._card.channels, (), 0)
+        return list(self._feed.state["electrodes"])
 
     def _signal_view(self, chunks: list[np.ndarray]) -> dict[str, Any]:
         card = self._card
@@ -120,8 +131,11 @@ class Monitor(Output):
         qualities = ["no signal" if stalled else "waiting"] * len(card.channels)
         if raw.shape[1] >= card.window and not stalled:
             window = slice(-card.window, None)
+            of_window = channel_qualities(raw[:, window], filtered[:, window], card.quality)
+            # One sound window does not clear an electrode that has a fault.
             qualities = [
-                QUALITIES[q] for q in channel_qualities(raw[:, window], filtered[:, window], card.quality)
+                electrode["state"] if quality == OK and electrode["cause"] else QUALITIES[quality]
+                for quality, electrode in zip(of_window, self._electrodes(), strict=True)
             ]
         step = max(1, length // TRACE_POINTS)
         # Thinned on a grid that is fixed to the newest sample, then rounded to keep the snapshot small.

@@ -11,6 +11,7 @@ from eegedge.page.feed import Feed
 from eegedge.runtime.model.card import OPTIMISTIC, Card
 from eegedge.signal.chain.preprocessing import Preprocessing, Preprocessor
 from eegedge.signal.faults.kinds import Fault
+from eegedge.signal.faults.states import electrode_states
 from eegedge.signal.filters import Sections
 
 TRACE_RATE, TRACED_CHANNELS = 125, 16  # points a second, at least
@@ -61,6 +62,14 @@ def describe_model(card: Card, threshold: float, delay: float) -> dict[str, Any]
     }
 
 
+def show_electrodes(feed: Feed, seconds: int) -> None:
+    """From the faults of the source, and those that show only against the model's training data."""
+    state = feed.state
+    if state.get("source"):
+        faults = [*state.get("faults", ()), *state.get("model_faults", ())]
+        feed.update(electrodes=electrode_states(state["source"]["channels"], faults, seconds))
+
+
 class PageView(Output):
     def __init__(self, feed: Feed, traces: Traces | None = None) -> None:
         self._feed = feed
@@ -73,7 +82,7 @@ class PageView(Output):
     def decision(self, line: Line) -> None:
         shown = {
             name: line.get(name)
-            for name in ("time", "label", "quality", "command", "truth", "latency_ms", "smoothed")
+            for name in ("time", "label", "quality", "reason", "command", "truth", "latency_ms", "smoothed")
         }
         shares = [round(share, 5) if share == share else 0 for share in line["probabilities"].values()]
         self._feed.update(filled=line.get("filled"))

@@ -64,7 +64,8 @@ class TerminalView(Output):
 
     def _headline(self, line: Line) -> Text:
         if line["label"] is None:
-            headline = Text(f"no label: {line['quality']}", "bold yellow")
+            reason = f". {printable(line['reason'])}." if "reason" in line else ""
+            headline = Text(f"no label: {line['quality']}{reason}", "bold yellow")
         else:
             colour = COLOURS[list(line["probabilities"]).index(line["label"]) % len(COLOURS)]
             headline = Text.assemble((f" {printable(line['label'])} ", f"bold reverse {colour}"))

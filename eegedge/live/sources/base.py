@@ -14,6 +14,7 @@ log = logging.getLogger("eegedge")
 BAUD = 115200
 MUSE_ADDRESS = "/muse/eeg"
 CUE_OPTIONS = ("markers", "trigger", "events_file")  # of no use to a command that takes no cues
+ONLY_FOR_FILES = ("stream", "label_column", "encoding")
 BRAINFLOW = "BrainFlow boards"  # the options of this group are named as in BrainFlowInputParams
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from eegedge.data.channels import unit_scale
+from eegedge.data.channels import distinct_names, unit_scale
 from eegedge.data.readers.events.markers import MARKER_NAME, LevelEvents
 from eegedge.data.readers.lsl_conventions import UNIX_TIME, is_eeg_type, is_marker_type, marker_of, may_be_eeg
 from eegedge.data.readers.options import UnitGuard
@@ -36,7 +36,7 @@ def _channel_table(info: Any) -> list[tuple[str, str, str]]:
         node = node.next_sibling("channel")
     if len(rows) != info.channel_count():
         rows = [("", "", "")] * info.channel_count()
-    return [(label or f"ch{number}", kind, unit) for number, (label, kind, unit) in enumerate(rows, 1)]
+    return rows
 
 
 def _is_signal(info: Any) -> bool:
@@ -161,12 +161,13 @@ class LslSource:
         marker_info = self._find_markers(info, seen, options)
         self._markers = marker_info and Connection(marker_info, seen)
         self._signal = Connection(info, seen)
-        labels, kinds, units = zip(*_channel_table(self._signal.info), strict=True)
+        stated, kinds, units = zip(*_channel_table(self._signal.info), strict=True)
+        labels = distinct_names(stated)
         self._rows = options.reading.eeg_columns(labels, may_be_eeg(kinds))
         self.channels = tuple(labels[row] for row in self._rows)
         self._guard = UnitGuard(options.reading, [unit_scale(units[row]) for row in self._rows])
         self._marker_rows = {
-            row: LevelEvents() for row, label in enumerate(labels) if MARKER_NAME.fullmatch(label)
+            row: LevelEvents() for row, label in enumerate(stated) if MARKER_NAME.fullmatch(label)
         }
         if options.need_markers and not self._markers and not self._marker_rows:
             self._markers = Connection(

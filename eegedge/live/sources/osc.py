@@ -6,7 +6,6 @@ import select
 import socket
 import time
 from collections.abc import Iterator
-from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from eegedge.data.readers.options import UnitGuard
 from eegedge.data.readers.text.dialects import MUSE
 from eegedge.errors import EegEdgeError, UsageError, first_line, require
 from eegedge.live.sources.base import MUSE_ADDRESS, LiveOptions, Packet, rate_of
+from eegedge.live.sources.osc_messages import ChannelRounds, Markers
 from eegedge.text import listing
 
 log = logging.getLogger("eegedge")
@@ -24,6 +24,7 @@ LOOPBACK = "127.0.0.1"
 MUSE_RATE = 256.0
 FOR_A_PHONE = "For a phone, name this computer's address in its network: --source osc:ADDRESS:{port}"
 ONE_CHANNEL = re.compile(r"(.*)/ch(\d{1,2})")
+LOSS_ADVICE = "Messages get lost on the network: move closer to the router, or use a cable."
 MOST_AT_ONCE = 4096  # datagrams
 
 
@@ -45,7 +46,7 @@ def _bound(where: str) -> socket.socket:
 
 
 class OscSource:
-    """OSC numbers no messages, so only a loss that the clock shows is noticed."""
+    """OSC numbers no messages, so losses are counted by the clock."""
 
     def __init__(self, where: str, options: LiveOptions) -> None:
         self._osc = require("pythonosc.osc_packet")
@@ -56,9 +57,8 @@ class OscSource:
         self._stamps: list[float] = []
         self._markers: list[tuple[int, str]] = []
         self._other_addresses: set[str] = set()
-        self._by_channel: dict[int, list[float]] = {}
-        self._channel_count = 0
-        self._has_begun = False
+        self._rounds = ChannelRounds()
+        self._marker_reader = Markers()
         try:
             self._wait_for_samples(options.wait, is_named=":" in where)
             self._width = len(self._rows[0])
@@ -72,6 +72,9 @@ class OscSource:
             raise
         self.channels = tuple(names[i] for i in self._picks)
         self._guard = UnitGuard(options.reading)
+        self.loss_advice = (
+            LOSS_ADVICE if is_muse else f"{LOSS_ADVICE} Or it sends at less than {self.sfreq:g} Hz."
+        )
 
     def _wait_for_samples(self, seconds: float, is_named: bool) -> None:
         host, port = self._socket.getsockname()[:2]
@@ -106,15 +109,15 @@ class OscSource:
             channel = ONE_CHANNEL.fullmatch(address)
             if are_numbers and channel and self._is_wanted(channel[1]):
                 self._address = channel[1]
-                self._take_channel(int(channel[2]), values)
+                rows = self._rounds.take(int(channel[2]), values)
+                self._rows += rows
+                self._stamps += [time.perf_counter()] * len(rows)
             elif are_numbers and address == self._address:
                 self._rows.append(values)
                 self._stamps.append(time.perf_counter())
-            elif "marker" in address.lower():  # /Marker/1, or /marker with its label
-                last = address.rpartition("/")[2]
-                self._markers.append(
-                    (len(self._rows), last if last.isdecimal() or not values else str(values[0]))
-                )
+            elif "marker" in address.lower():
+                if label := self._marker_reader.label_of(address, values, time.perf_counter()):
+                    self._markers.append((len(self._rows), label))
             elif len(self._other_addresses) < 64:
                 self._other_addresses.add(address)
 
@@ -124,25 +127,6 @@ class OscSource:
             return not self._rows and "time-series-raw" in stem
         named = ONE_CHANNEL.sub(r"\1", self._address).rstrip("/")
         return stem == named or stem == f"{named}/time-series-raw"
-
-    def _take_channel(self, number: int, samples: list[float]) -> None:
-        """The channels come in turn. Each round gives some rows, with NaN for a message that was lost."""
-        if self._by_channel and number <= max(self._by_channel):
-            self._channel_count = self._channel_count or max(self._by_channel) + 1
-            self._finish_round()
-        self._by_channel[number] = samples
-        if number == self._channel_count - 1:
-            self._finish_round()
-
-    def _finish_round(self) -> None:
-        columns = [self._by_channel.get(number, []) for number in range(self._channel_count)]
-        # Listening may have begun in the middle of a round.
-        is_first_and_cut = not self._has_begun and not all(columns)
-        rows = [] if is_first_and_cut else list(map(list, zip_longest(*columns, fillvalue=np.nan)))
-        self._rows += rows
-        self._stamps += [time.perf_counter()] * len(rows)
-        self._by_channel = {}
-        self._has_begun = True
 
     def read(self, wanted: int, timeout: float) -> Packet | None:
         deadline = time.monotonic() + timeout

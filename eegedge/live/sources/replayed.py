@@ -12,6 +12,9 @@ from eegedge.live.sources.base import Packet
 
 
 class ReplayedFile:
+    has_joints = True
+    """No window may span one, and none is worth a warning."""
+
     def __init__(
         self, path: Path, sfreq: float | None = None, speed: float = 1.0, **reading: Unpack[FileKeywords]
     ) -> None:
@@ -32,10 +35,7 @@ class ReplayedFile:
         is_joint = self._played > 0 and start in (0, *self.recording.gaps)
         self._played += stop - start
         time.sleep(max(0.0, self._began + self.clock() / self._speed - time.perf_counter()))
-        # No window may span a joint, and one missing sample sees to that.
-        data = np.array(self.recording.data[:, start:stop])
-        data[:, : int(is_joint)] = np.nan
-        return Packet(data)
+        return Packet(np.array(self.recording.data[:, start:stop]), reconnected=is_joint)
 
     def close(self) -> None:
         """The file was read whole."""

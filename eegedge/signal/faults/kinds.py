@@ -1,11 +1,15 @@
 """The kinds of fault, each with its cause in plain words and its remedy."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 REMEDIES = {
     "flat": "Check its wire, and that the channel is switched on",
     "railed": "Press it down or wet it",
+    "missing": "Bring the headset closer, charge it, and check the program that sends its signal",
+    "too-large": "Seat the electrodes again and sit still, or train on a recording of today",
+    "too-small": "Check the electrodes' places and the amplifier's gain, or train on a recording of today",
     "noisy": "Seat it again, keep its wire still, and relax the muscles near it",
     "hum": "Seat the ground electrode, move away from cables and chargers, or stream with --notch",
     "bridged": "Wipe the gel from the skin between them, and check their wires",
@@ -17,6 +21,15 @@ REMEDIES = {
 OFFSET_REMEDY = "Train or import it again with a --band, or high-pass the signal in the sending program"
 SPOILING = ("flat", "railed", "noisy", "not-eeg")
 """No filter or setting can mend these."""
+WITHHELD_FOR = {
+    "too-small": "The signal is far smaller than in training",
+    "artefact": "A blink or a movement lies in the window",
+    "too-large": "The signal is far larger than in training",
+    "flat": "An electrode stood still in the window",
+    "railed": "An electrode was at the end of its range in the window",
+    "missing": "Samples are missing in the window",
+}
+"""By a window's quality."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +41,8 @@ class Fault:
     """None where it is not one channel's."""
     cause: str = field(compare=False)
     details: dict[str, Any] = field(default_factory=dict, compare=False)
-    """`factor` for gain, `order` where one fits, and for hum `hertz`, `microvolts` and `channels`."""
+    """`factor` for gain, `order` where one fits, `share` and `channels` for missing, and `hertz`,
+    `microvolts` and `channels` for hum."""
 
     def __str__(self) -> str:
         return f"{self.cause}. {self.remedy}."
@@ -46,6 +60,11 @@ class Fault:
         return REMEDIES[self.kind]
 
     @property
+    def is_slight(self) -> bool:
+        """Training can do with such a recording: it filters hum, and leaves out a few trials."""
+        return self.kind == "hum" or (self.kind == "missing" and self.details["share"] < 0.5)
+
+    @property
     def title(self) -> str:
         return self.kind if self.channel is None else f"{self.channel} {self.kind}"
 
@@ -55,3 +74,9 @@ class Fault:
 
     def as_json(self) -> dict[str, Any]:
         return self.brief() | {"cause": self.cause, "remedy": self.remedy} | self.details
+
+
+def why_withheld(quality: str, present: Sequence[Fault]) -> str:
+    """A fault knows more than the window's quality does, such as the electrode."""
+    causes = (fault.cause for fault in present if fault.kind == quality)
+    return next(causes, WITHHELD_FOR.get(quality, quality))

@@ -12,9 +12,12 @@ import numpy as np
 from eegedge.signal.faults import electrodes
 from eegedge.signal.faults.comparison import Comparison, offset_fault
 from eegedge.signal.faults.comparison import Expectation as Expectation
-from eegedge.signal.faults.kinds import Fault
+from eegedge.signal.faults.dropouts import LATELY, Dropouts
+from eegedge.signal.faults.kinds import WITHHELD_FOR, Fault
 from eegedge.signal.faults.vitals import Vitals, measure, middle
 from eegedge.signal.filters import LARGEST_SAMPLE, MAINS, gain_at
+from eegedge.signal.quality import stuck_samples_at
+from eegedge.text import listing
 
 LASTING = 6  # seconds that a fault must last; muscle, blinks and movement are over sooner
 FEWEST_TO_COMPARE = 4  # seconds before a spectrum is steady enough to compare with training
@@ -51,6 +54,11 @@ class Watch:
         """In samples."""
         self.faults: list[Fault] = []
         self.seconds = 0
+        self.measured = 0
+        """Of those seconds, the ones with enough samples to measure."""
+        self._dropouts = Dropouts(len(channels), stuck_samples_at(sfreq))
+        self._quality: str | None = None
+        self._qualities: deque[str] = deque(maxlen=LASTING)
         sections = self._expectation.sections
         profile = self._expectation.profile
         self.comparison = Comparison(profile, self.channels, sfreq, sections) if profile else None
@@ -81,10 +89,24 @@ class Watch:
         whole = self._count - self._count % self.second
         self._pending, self._count = [samples[:, whole:]], self._count - whole
         for start in range(0, whole, self.second):
-            if (second := finite(samples[:, start : start + self.second])) is not None:
-                self._recent.append(measure(second, self._expectation.average_reference))
-                self.seconds += 1
-                self._keep(self.diagnose())
+            self._take_second(samples[:, start : start + self.second])
+
+    def note_quality(self, quality: str) -> None:
+        """Of a model's latest window."""
+        self._quality = quality
+
+    def _take_second(self, raw: np.ndarray) -> None:
+        self.seconds += 1
+        self._dropouts.take(raw)
+        if self._quality:
+            self._qualities.append(self._quality)
+            self._quality = None
+        if (second := finite(raw)) is None:
+            self._keep([self._missing(list(range(len(self.channels))))])
+            return
+        self._recent.append(measure(second, self._expectation.average_reference))
+        self.measured += 1
+        self._keep(self.diagnose())
 
     def _keep(self, found: list[Fault]) -> None:
         """A fault that was there lingers for a moment, unless its channel now has another."""
@@ -102,16 +124,21 @@ class Watch:
     def diagnose(self) -> list[Fault]:
         recent = self.recent
         found = self._dead_channels(recent)
-        alive = [row for row in range(len(self.channels)) if row not in found]
-        lasting = min(LASTING, max(2, self.seconds))  # at the start, what is there is all that there is
+        lossy = self._lossy_rows(found)
+        missing = self._missing(lossy) if lossy else None
+        # Where most of a second was made up, its measures say nothing.
+        unmeasured = [row for row in lossy if self._dropouts.missing.share[row] >= 0.5]
+        found = {row: fault for row, fault in found.items() if row not in unmeasured}
+        alive = [row for row in range(len(self.channels)) if row not in found and row not in unmeasured]
+        lasting = min(LASTING, max(2, self.measured))  # at the start, what is there is all that there is
         whole = None
-        if self.comparison and alive and self.seconds >= FEWEST_TO_COMPARE:
+        if self.comparison and alive and self.measured >= FEWEST_TO_COMPARE:
             decibels = self.comparison.decibels(recent.take(slice(-COMPARED, None)))[alive]
             whole = self.comparison.filtering(decibels) or self.comparison.gain(decibels)
             if whole and whole.kind == "gain" and self._expectation.is_standardised:
                 cause = "The model was trained on z-scored trials, and this signal is in µV"
                 whole = Fault("gain", None, cause, whole.details | {"is_standardised": True})
-        if not (self.comparison and self.seconds < FEWEST_TO_COMPARE) and not (
+        if not (self.comparison and self.measured < FEWEST_TO_COMPARE) and not (
             whole and whole.kind == "gain"
         ):
             noisy = lasts(electrodes.is_noisy(recent, self._expectation.profile), lasting)
@@ -120,18 +147,43 @@ class Watch:
         if (
             self.comparison
             and not whole
-            and self.seconds >= FEWEST_FOR_ORDER
+            and self.measured >= FEWEST_FOR_ORDER
             and not self._was_disturbed(found)
         ):
             whole = self.comparison.order(recent)
-        if not whole and not found and self.seconds >= FEWEST_FOR_OFFSET:
+        if not whole and not found and self.measured >= FEWEST_FOR_OFFSET:
             whole = offset_fault(middle(recent.level[-COMPARED:]), self.channels, self._expectation)
         found |= self._bridged(recent, [row for row in alive if row not in found])
         hum = self._hum(recent, [row for row in alive if row not in found])
-        return [fault for fault in (*(found[row] for row in sorted(found)), whole, hum) if fault]
+        faults = [fault for fault in (*(found[row] for row in sorted(found)), missing, whole, hum) if fault]
+        return faults or self._size_that_is_withheld()
+
+    def _lossy_rows(self, dead: dict[int, Fault]) -> list[int]:
+        """One electrode that gives no numbers at all is flat, and can be filled in."""
+        missing = self._dropouts.missing
+        rows = np.flatnonzero(missing.recur | (missing.share >= 0.5)).tolist()
+        return [row for row in rows if not (row in dead and missing.share[row] == 1)]
+
+    def _missing(self, rows: list[int]) -> Fault:
+        names = [self.channels[row] for row in rows]
+        share = round(float(self._dropouts.missing.share[rows].max()), 2)
+        where = "every electrode" if len(rows) == len(self.channels) else listing(names, 4)
+        if share == 1:
+            cause = f"The source sends no numbers, on {where.replace('every', 'any')}"
+        else:
+            cause = f"{'Most' if share >= 0.5 else 'Some'} samples are missing, on {where}"
+        only = names[0] if len(names) == 1 else None
+        return Fault("missing", only, cause, {"share": share, "channels": names})
+
+    def _size_that_is_withheld(self) -> list[Fault]:
+        """The model refuses window after window, and no other fault says why."""
+        for quality in ("too-large", "too-small"):
+            if self._qualities.count(quality) == LASTING:
+                return [Fault(quality, None, f"{WITHHELD_FOR[quality]}, so decisions are withheld")]
+        return []
 
     def _bridged(self, recent: Vitals, rows: list[int]) -> dict[int, Fault]:
-        if self.seconds < FEWEST_TO_COMPARE:
+        if self.measured < FEWEST_TO_COMPARE:
             return {}
         pairs = electrodes.bridged_pairs(recent.take(slice(-LASTING, None)), rows)
         return {
@@ -153,8 +205,10 @@ class Watch:
     def _dead_channels(self, recent: Vitals) -> dict[int, Fault]:
         stuck = electrodes.is_stuck(recent)
         levels = recent.level[-1]
-        saturated = lasts(electrodes.is_saturated(recent), min(LASTING, max(2, self.seconds)))
+        saturated = lasts(electrodes.is_saturated(recent), min(LASTING, max(2, self.measured)))
         other = lasts(electrodes.is_other_quantity(recent), 2)
+        # A blink that reaches the rail stands still there too, and has a rule of its own.
+        pauses = self._dropouts.still.recur & ~electrodes.is_saturated(recent)[-LATELY:].any(axis=0)
         found = {}
         for row in range(len(self.channels)):
             if other[row]:
@@ -167,6 +221,8 @@ class Watch:
                 found[row] = self._fault("flat", row, "is flat: no signal comes from the electrode")
             elif stuck[-1, row] or saturated[row]:
                 found[row] = self._fault("railed", row, "is railed: the electrode has lost contact")
+            elif pauses[row]:
+                found[row] = self._fault("flat", row, "is flat at times: its signal comes and goes")
             elif len(stuck) > 1 and not stuck[-2, row]:  # the latest may hold the very jump to the rail
                 self._moving[row] = float(recent.level[-2, row]), float(recent.span[-2, row])
         return found

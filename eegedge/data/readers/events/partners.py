@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from eegedge.data.readers.events.in_order import labelled_in_order
 from eegedge.data.readers.events.labels import Runs
 from eegedge.data.readers.events.placing import place
 from eegedge.data.readers.events.tables import EventTable, NoEvents, read_events
@@ -112,9 +113,13 @@ def _in_place_of_its_own(stream: SignalStream, events: list[Event], name: str) -
 
 
 def with_events(
-    opened: SignalStream | Trials, table: EventTable, name: str, may_overhang: bool = False
+    opened: SignalStream | Trials,
+    table: EventTable,
+    name: str,
+    may_overhang: bool = False,
+    is_named: bool = False,
 ) -> SignalStream | Trials:
-    """Raises NoEvents where the table is of no use to this kind of source."""
+    """Raises NoEvents where the table is of no use to this kind of source. is_named: by the user."""
     count = len(table.labels)
     if isinstance(opened, Trials):
         if count != len(opened) or not all(table.labels):
@@ -131,8 +136,16 @@ def with_events(
         runs = Runs()
         runs.add(np.array(table.labels))
         events = runs.events(opened.sfreq)
+    elif not is_named:
+        raise NoEvents(
+            f"{name}, which has no column of times, such as onset, timestamp or sample; to give its labels "
+            "to the cues in order, name it with --events-file"
+        )
     else:
-        raise NoEvents(f"{name}, which has no column of times, such as onset, timestamp or sample")
+        opened = replace(opened, blocks=iter(blocks := list(opened.blocks)))
+        if not (own := [event for block in blocks for event in block.events]):
+            raise NoEvents(f"{name}, which has no column of times, such as onset, timestamp or sample")
+        events = labelled_in_order(own, table.labels, name)
     return replace(opened, blocks=_in_place_of_its_own(opened, events, name))
 
 
@@ -147,7 +160,7 @@ def with_partner(
         if not path.is_file():
             raise EegEdgeError(f"there is no events file {path}")
         try:
-            return with_events(opened, _read(path, options.encoding), path.name)
+            return with_events(opened, _read(path, options.encoding), path.name, is_named=True)
         except NoEvents as error:
             raise EegEdgeError(f"cannot use {error}") from error
     if isinstance(opened, Trials) and opened.classes:

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from eegedge.data.channels import is_channel_name
+from eegedge.data.readers.events import label_arrays
 from eegedge.data.readers.events.labels import one_spelling
 from eegedge.data.readers.events.markers import marker_text
 from eegedge.data.readers.text.clock import clock_value
@@ -58,7 +59,7 @@ class NoEvents(EegEdgeError):
 class EventTable:
     labels: list[str]
     times: np.ndarray | None = None
-    """None where there is only a label for each trial, or for each sample."""
+    """None where there is only a label for each trial, cue or sample."""
     durations: np.ndarray | float = 0.0
     """In the unit of `times`."""
     unit: str | None = None
@@ -141,6 +142,8 @@ def read_events(path: Path, encoding: str | None = None) -> EventTable:
     if MNE_EVENTS.fullmatch(path.name):
         rows = require("mne").read_events(path, verbose="error")
         return EventTable([str(code) for code in rows[:, 2]], rows[:, 0].astype(float), unit="MNE's samples")
+    if path.suffix.lower() in label_arrays.SUFFIXES:
+        return EventTable(label_arrays.labels_in_arrays(path))
     table = read_table(path, encoding)
     if not table.rows or _holds_samples(table):
         raise NoEvents("it holds no events")

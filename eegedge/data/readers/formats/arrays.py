@@ -10,11 +10,11 @@ from typing import IO, Any
 
 import numpy as np
 
-from eegedge.data.channels import numbered_channels
+from eegedge.data.channels import distinct_names, numbered_channels
 from eegedge.data.limits import check_channel_count, check_unpacked_size, check_value_count
 from eegedge.data.readers.by_values import judged_by_values
 from eegedge.data.readers.events.labels import Runs
-from eegedge.data.readers.names import KEYS, labels_beside, part_of, without_part
+from eegedge.data.readers.names import KEYS, labels_beside, part_of, subjects_beside, without_part
 from eegedge.data.readers.options import ReadOptions, UnitGuard
 from eegedge.data.recording import BLOCK_SAMPLES, Event, SignalStream, annotate
 from eegedge.data.trials import Trials, natural_order, tell_mapping
@@ -88,7 +88,19 @@ def read_npy(path: Path, options: ReadOptions) -> SignalStream | Trials:
     if labels := labels_beside(path):
         log.info("Taking the labels of %s from %s.", path.name, labels.name)
         arrays["label"] = np.array(_mapped(labels))
+    if arrays["signal"].ndim > 2 and (subjects := subjects_beside(path)):
+        log.info("Taking the subjects of %s from %s.", path.name, subjects.name)
+        arrays["subject"] = np.array(_mapped(subjects))
     return from_arrays(arrays, options, path.stem, "npy")
+
+
+def arrays_in(path: Path) -> dict[str, np.ndarray]:
+    """All that a .npy or .npz holds."""
+    if path.suffix.lower() == ".npy":
+        return {path.stem: np.array(_mapped(path))}
+    with zipfile.ZipFile(path) as archive:
+        check_unpacked_size(archive)
+        return {name.removesuffix(".npy"): _read_member(archive, name) for name in archive.namelist()}
 
 
 def _plain(key: str) -> str:
@@ -145,7 +157,10 @@ def from_arrays(
     found = _by_role(_one_part(arrays, options.part, format))
     stated = [label_text(value) for value in found["channels"].ravel()] if "channels" in found else None
     signal = _shaped(found, stated, format)
-    names = stated or list(numbered_channels(signal.shape[-2]))
+    if "label" in found and found["label"].dtype.kind == "f" and np.isnan(found["label"]).all():
+        log.info("The labels of %s are all NaN, so it is read as unlabelled.", name)
+        del found["label"]
+    names = distinct_names(stated) if stated else list(numbered_channels(signal.shape[-2]))
     may_be_eeg = [True] * len(names)
     eeg = options.eeg_columns(
         names, judged_by_values(names, may_be_eeg, signal) if signal.ndim == 2 else None
@@ -252,12 +267,27 @@ def _class_names(found: dict[str, np.ndarray], labels: list[str]) -> dict[str, s
     raise EegEdgeError(f"its labels ({listing(present, 12)}) do not match its classes ({listing(classes)})")
 
 
+def from_one_hot(rows: np.ndarray, are_named: bool = False) -> np.ndarray:
+    """Each row's class is the number of its highest column, from 1."""
+    if not are_named:
+        count = rows.shape[1]
+        example = ",".join(f"{number}=NAME" for number in range(1, min(count, 4) + 1))
+        log.warning(
+            "The labels are one-hot. The first column (index 0) becomes the class 1, and the last (index %d) "
+            "the class %d. To name them, give --events %s.",
+            count - 1,
+            count,
+            example,
+        )
+    return np.asarray(rows.argmax(axis=1) + 1)
+
+
 def _labels(found: dict[str, np.ndarray], count: int) -> tuple[np.ndarray, tuple[str, ...]]:
     if "label" not in found:
         return np.full(count, -1), ()
     values = found["label"]
     if values.ndim == 2 and values.shape[0] == count and values.shape[1] > 1:
-        values = values.argmax(axis=1) + 1  # one-hot rows
+        values = from_one_hot(values, are_named="classes" in found)
     if values.size != count:
         raise EegEdgeError(
             f"it has {values.size} labels for {count} trials; trials must be on the first axis"

@@ -12,6 +12,7 @@ import numpy as np
 
 from eegedge.data.limits import MAX_UNPACKED_BYTES, check_file_size, check_value_count
 from eegedge.data.readers.formats.arrays import from_arrays
+from eegedge.data.readers.formats.bsanalyze import read_bsanalyze
 from eegedge.data.readers.formats.competitions import read_competition
 from eegedge.data.readers.options import ReadOptions
 from eegedge.data.recording import SignalStream
@@ -64,12 +65,22 @@ def _variables(value: Any, name: str) -> Iterator[tuple[str, np.ndarray]]:
             yield name, array
 
 
-def read_mat(path: Path, options: ReadOptions) -> SignalStream | Trials:
+def _content(path: Path) -> dict[str, Any]:
     check_file_size(path, MAX_UNPACKED_BYTES)
     check_value_count(_value_count(path))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        content = require("pymatreader").read_mat(str(path))
+        return dict(require("pymatreader").read_mat(str(path)))
+
+
+def variables_in(path: Path) -> dict[str, np.ndarray]:
+    return dict(_variables(_content(path), ""))
+
+
+def read_mat(path: Path, options: ReadOptions) -> SignalStream | Trials:
+    content = _content(path)
+    if (trials := read_bsanalyze(content, options, path.stem)) is not None:
+        return trials
     if (competition := read_competition(content, options, path.stem)) is not None:
         return competition
     return from_arrays(dict(_variables(content, "")), options, path.stem, "mat")

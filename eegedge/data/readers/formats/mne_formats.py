@@ -4,7 +4,7 @@ import bisect
 import logging
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ from eegedge.data.limits import MAX_UNPACKED_BYTES, check_channel_count, check_f
 from eegedge.data.readers.events.markers import LevelEvents
 from eegedge.data.readers.formats.arrays import subject_of
 from eegedge.data.readers.formats.edf_header import EdfHeader, read_edf_header
+from eegedge.data.readers.formats.gdf_header import stated_scales
 from eegedge.data.readers.groups import tags_in
 from eegedge.data.readers.options import ReadOptions, UnitGuard
 from eegedge.data.recording import BLOCK_SAMPLES, Block, Event, SignalStream, annotate
@@ -54,15 +55,23 @@ def _trigger_channels(raw: Any, units: list[str]) -> tuple[list[int], np.ndarray
 
 
 def from_raw(
-    raw: Any, options: ReadOptions, format: str = "MNE", edf: EdfHeader | None = None
+    raw: Any,
+    options: ReadOptions,
+    format: str = "MNE",
+    edf: EdfHeader | None = None,
+    scales: Sequence[float | None] = (),
 ) -> SignalStream:
-    """`options.unit`, if given, is the unit of the numbers that MNE returns or an EDF stores."""
+    """`options.unit`, if given, is the unit of the numbers that MNE returns or an EDF stores.
+
+    scales: by channel, the microvolts in one of MNE's numbers, where these are not volts.
+    """
     sfreq = options.rate(raw.info["sfreq"])
     units = edf.units if edf and len(edf.units) == len(raw.ch_names) else ["V"] * len(raw.ch_names)
     may_be_voltage = [not unit or unit in SCALED_BY_MNE or bool(unit_scale(unit)) for unit in units]
     picks = _eeg_picks(raw, options, may_be_voltage)
     to_stored = np.array([[_to_stored(units[i])] for i in picks])
-    guard = UnitGuard(options, [SCALED_BY_MNE.get(units[i]) or unit_scale(units[i]) for i in picks])
+    scales = scales or [SCALED_BY_MNE.get(unit) or unit_scale(unit) for unit in units]
+    guard = UnitGuard(options, [scales[i] for i in picks])
     triggers, to_codes = _trigger_channels(raw, units)
     events, gaps = _annotations(raw, sfreq, edf)
     spoiled = [event for event in events if event.label == "/".join(SPOILED)]
@@ -204,7 +213,13 @@ def _refusing_damage(read: Callable[..., Any], path: Path) -> Any:
 
 
 def read_gdf(path: Path, options: ReadOptions) -> SignalStream:
-    return from_raw(_checked(require("mne").io.read_raw_gdf(path, **QUIET)), options, "GDF")
+    raw = _checked(require("mne").io.read_raw_gdf(path, **QUIET))
+    stated = stated_scales(path)
+    applied = raw._raw_extras[0].get("units", ())  # nothing public tells which channels MNE has scaled
+    if not len(stated) == len(applied) == len(raw.ch_names):
+        return from_raw(raw, options, "GDF")
+    scales = [scale if factor == 1 else 1e6 for scale, factor in zip(stated, applied, strict=True)]
+    return from_raw(raw, options, "GDF", scales=scales)
 
 
 def read_brainvision(path: Path, options: ReadOptions) -> SignalStream:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from eegedge.data.channels import unit_scale
+from eegedge.data.channels import distinct_names, unit_scale
 from eegedge.data.limits import MAX_UNPACKED_BYTES, check_file_size
 from eegedge.data.readers.by_values import judged_by_values
 from eegedge.data.readers.events.markers import MARKER_NAME, LevelEvents
@@ -154,7 +154,7 @@ def read_xdf(path: Path, options: ReadOptions) -> SignalStream:
     streams, _ = require("pyxdf").load_xdf(str(path), on_chunk=note_order, dejitter_timestamps=False)
     chosen = _choose(streams, None if options.stream is None else str(options.stream))
     sfreq = options.rate(float(_first(chosen["info"], "nominal_srate")))
-    names = [label or f"ch{number}" for number, label in enumerate(_described(chosen, "label"), 1)]
+    names = distinct_names(_described(chosen, "label"))
     flags = judged_by_values(names, may_be_eeg(_described(chosen, "type")), chosen["time_series"].T)
     picks = options.eeg_columns(names, flags)
     units = _described(chosen, "unit")

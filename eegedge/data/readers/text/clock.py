@@ -47,6 +47,12 @@ def typical_step(layout: Layout, column: int) -> float | None:
     return float(np.median(steps if steady else spans))
 
 
+def is_in_seconds(layout: Layout, column: int) -> bool:
+    """A date, a time of day or Unix seconds. Other numbers may count rows or milliseconds."""
+    cells = [row[column] for row in layout.rows[:FEWEST_FOR_RATE] if column < len(row)]
+    return any(":" in cell or 1e9 < clock_value(cell) < 1e10 for cell in cells)
+
+
 def refuse_snapshots(step: float | None) -> None:
     if step is not None and step > 0.2:
         raise EegEdgeError(

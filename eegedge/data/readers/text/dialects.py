@@ -224,7 +224,7 @@ def mind_monitor(layout: Layout) -> Dialect | None:
         names,
         [name.startswith("RAW_") for name in names],
         device_rate=256.0,
-        clock=0,
+        clock=None if names[0].startswith("RAW_") else 0,
         row_events=lambda row: [label] if (label := _cell(row, elements)) else [],
         events_have_own_rows=True,
     )

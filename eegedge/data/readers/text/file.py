@@ -18,6 +18,7 @@ from eegedge.data.readers.text.clock import (
     SLOWEST_WAVEFORM,
     clock_value,
     exact_rate,
+    is_in_seconds,
     refuse_snapshots,
     seconds_per_unit,
     typical_step,
@@ -58,7 +59,11 @@ def read_text(path: Path, options: ReadOptions) -> SignalStream | Trials:
         return trials
     dialect = recognise(layout)
     step = None if dialect.clock is None else typical_step(layout, dialect.clock)
-    if dialect.format == "Mind Monitor":
+    if (
+        dialect.format == "Mind Monitor"
+        and dialect.clock is not None
+        and is_in_seconds(layout, dialect.clock)
+    ):
         refuse_snapshots(step)
     candidates = [dialect.names[column] for column in options.eeg_columns(dialect.names, dialect.eeg)]
     if dialect.doubt and not options.keep:

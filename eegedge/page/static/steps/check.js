@@ -4,14 +4,12 @@ import { faultNotices, presentFaults } from "../views/faults.js";
 import { headMap } from "../views/head.js";
 import "../views/traces.js";
 
-const concerns = ({ kind, channel, channels }, name) => kind === "missing" || channel === name || channels?.includes(name);
-
+/** eegedge judges them. Without a signal, its last word no longer holds. */
 function electrodes() {
-  const isKnown = state.link === "running" && state.is_checked !== false;
-  return state.source.channels.map((name) => ({
+  return state.electrodes.map(({ name, state: word }) => ({
     name,
     isUsed: state.picks?.includes(name) ?? true,
-    state: isKnown ? presentFaults().find((fault) => concerns(fault, name))?.kind ?? "ok" : "waiting",
+    state: state.link === "running" ? word : "waiting",
   }));
 }
 
@@ -32,7 +30,7 @@ function render() {
     setText(pill, word === "waiting" ? word : `${word === "ok" ? "✓" : "!"} ${word}${name === state.filled ? ", filled in" : ""}`);
     if (word === "waiting" || word === "missing") setText(pill.previousSibling, "");
   });
-  const isWaiting = all[0].state === "waiting", silence = state.link === "running" ? "Listening…" : "No signal is coming. Is the headset on, and in reach?";
+  const isWaiting = all.every((electrode) => electrode.state === "waiting"), silence = state.link === "running" ? "Listening…" : "No signal is coming. Is the headset on, and in reach?";
   rebuild("faults", [faults, state.filled, isWaiting && silence], () => {
     if (isWaiting) return [element("p", { className: "notice quiet" }, silence)];
     return faults.length ? faultNotices(faults) : [element("p", { className: "notice good" }, "✓ No fault found.")];

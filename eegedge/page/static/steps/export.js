@@ -5,7 +5,7 @@ const code = (text) => element("code", {}, text);
 const USES = {
   python: ["Python", () => [
     ["Install eegedge on any computer, such as a Raspberry Pi."],
-    ["Run ", code(`eegedge stream --model model.onnx ${state.source.options.map((part) => (/\s/.test(part) ? `"${part}"` : part)).join(" ")}`)],
+    ["Run ", code(state.calls.use ?? "")],
     ["Or, in your own program, loop over ", code("eegedge.stream")],
   ]],
   web: ["The web", () => [
@@ -44,7 +44,7 @@ on("state", () => {
   show("exporting", isBusy);
   show("export-cancel", isBusy);
   show("export-go", !isBusy && !exports);
-  rebuild("downloads", [exports, state.source.options], () => (exports ? Object.entries(USES).map((use) => card(use, exports)) : []));
+  rebuild("downloads", [exports, state.calls.use], () => (exports ? Object.entries(USES).map((use) => card(use, exports)) : []));
 });
 byId("export-go").onclick = async () => (await act("export")) && byId("export-title").focus();
 byId("export-cancel").onclick = () => act("cancel");

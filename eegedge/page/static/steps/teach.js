@@ -11,13 +11,20 @@ const takesFrequencies = () => state.presets.some((preset) => preset.name === ki
 const files = () => [...byId("earlier-files").querySelectorAll(":checked")].map((box) => box.value);
 let earlier = [], listedFor, dismissed, shown, taught, person, events;
 
-/** What the form's button will do. Once it is pressed, the server gives the exact call. */
+let planned = "", plannedFor;
+
+/** What the form's button will do, as eegedge words it. The page is drawn again when that has come. */
 export function plannedCall() {
-  const quoted = (text) => (/^[\w.,-]+$/.test(text) ? text : `'${text.replaceAll("'", `'"'"'`)}'`);
-  if (kind() === "own" && state.source.is_file) return "";
-  const verb = kind() === "own" ? `record --classes ${quoted(classes().join(","))} --trials ${quoted(byId("trials").value)}`
-    : `preset ${kind()}${takesFrequencies() ? ` --hz ${quoted(frequencies())}` : ""}`;
-  return state.calls.teach?.includes(verb) ? state.calls.teach : state.calls.check?.replace("check", () => verb);
+  const query = new URLSearchParams({ kind: kind(), hz: takesFrequencies() ? frequencies() : "", classes: classes().join(","), trials: byId("trials").value });
+  const key = JSON.stringify([String(query), state.calls.check, state.memory.person, state.saved]);
+  if (key === plannedFor) return planned;
+  plannedFor = key;
+  fetch(`call?${query}`).then((response) => response.json()).then(({ call }) => {
+    if (key !== plannedFor) return;
+    planned = call ?? "";
+    tell("state");
+  }, () => {});
+  return planned;
 }
 
 function offerPresets() {

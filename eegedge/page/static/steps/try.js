@@ -18,7 +18,8 @@ function renderStage() {
   byId("flash").className = `stage card ${fired ? "fired" : prompt?.cue ? "cued" : ""}`;
   const computing = state.mode === "monitor" && latest ? `; computing takes ${latest.latency_ms.toFixed(2)} ms` : "";
   const isSteering = state.model.steers && !state.keys;
-  setText("command-note", isSteering ? "It steers, and knows no rest." : `Commands so far: ${count}. Each takes about ${state.model.delay.toFixed(1)} s${computing}.`);
+  const reason = !isSilent && latest?.reason;
+  setText("command-note", reason ? `${reason}.` : isSteering ? "It steers, and knows no rest." : `Commands so far: ${count}. Each takes about ${state.model.delay.toFixed(1)} s${computing}.`);
   if (!state.model.steers) return;
   const right = state.model.classes.find((name) => /right/i.test(name)), share = latest?.smoothed?.[right] ?? 0.5;
   byId("cursor").style.left = `${100 * share}%`;
