@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from eegedge.moved import OldPaths
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 sys.meta_path.append(OldPaths())  # last, so it is asked only for a module that does not exist
 

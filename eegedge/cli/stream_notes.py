@@ -83,7 +83,7 @@ def summarise(summary: dict[str, Any], card: Card, simulated: bool, trigger: boo
         )
     if source := summary["source"]:
         note(
-            "Samples: {received} received, {lost} lost. Gaps: {gaps}. Stalls: {stalls}. ".format(**source)
+            "Samples: {received} received, {filled} lost. Gaps: {gaps}. Stalls: {stalls}. ".format(**source)
             + f"Windows skipped: {summary['skipped_windows']}. Lines dropped by slow outputs: "
             f"{summary['dropped_lines']}."
         )

@@ -31,7 +31,7 @@ class ClassScores(TypedDict):
     balanced_chance: float
     uneven: bool
     above_chance: bool
-    chance_test: ChanceTest
+    chance_test: NotRequired[ChanceTest]
     subjects: dict[str, Any]
     auc: NotRequired[float]
     adapted_accuracy: NotRequired[float]

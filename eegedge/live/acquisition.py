@@ -29,12 +29,10 @@ RATE_SLACK_SECONDS = 0.6  # samples come in bursts, which may be this late
 class Tally:
     received: int = 0
     filled: int = 0
-    """Lost samples that were stood in for by NaN, which marks their windows and keeps time."""
+    """Lost samples. Where their place is known, NaN stands in, which marks their windows and keeps time."""
     gaps: int = 0
     """Stalls and long losses, after which the stream starts afresh."""
     stalls: int = 0
-    lost: int = 0
-    """Those that were filled, and those of which only the number is known."""
 
 
 class MarkerClock:
@@ -87,7 +85,6 @@ class Acquisition:
         self._markers = MarkerClock(source.sfreq)
         # Where nothing numbers the messages, only their count against the clock shows a loss.
         self._loss_advice: str | None = getattr(source, "loss_advice", None)
-        self._unplaced_losses = 0
         self._start_afresh()
 
     def _start_afresh(self) -> None:
@@ -120,7 +117,6 @@ class Acquisition:
         blocks = self._blocks(packet, self._losses(packet), broken)
         if self._loss_advice and packet.stamps is not None:
             self._count_unplaced_losses(packet, packet.stamps[-1])
-        self.tally.lost = self.tally.filled + self._unplaced_losses
         self._check_rate(now)
         return blocks
 
@@ -130,13 +126,13 @@ class Acquisition:
         before = self._shortfall.lost
         self._shortfall.note(stamp, self.samples)
         newly_lost = incomplete + self._shortfall.lost - before
-        self._unplaced_losses += newly_lost
+        self.tally.filled += newly_lost
         if newly_lost > 0 and self.clock() - self._told_of_loss_at > 10:
             self._told_of_loss_at = self.clock()
             log.warning(
                 "%s has lost about %d samples so far. %s",
                 self.source.name,
-                self.tally.filled + self._unplaced_losses,
+                self.tally.filled,
                 self._loss_advice,
             )
 

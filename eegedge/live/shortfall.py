@@ -31,5 +31,6 @@ class Shortfall:
         if elapsed < 2 * STRETCH_SECONDS:
             return
         behind = min(late for _, late in self._recent) - self._at_start
-        is_loss = SLACK_SECONDS + CLOCK_TOLERANCE * elapsed < behind < MOST_LOST * elapsed
+        measured_over = elapsed - STRETCH_SECONDS  # while it falls behind, the least late is the oldest
+        is_loss = SLACK_SECONDS + CLOCK_TOLERANCE * measured_over < behind < MOST_LOST * measured_over
         self.lost = round(behind * self._sfreq) if is_loss else 0

@@ -22,7 +22,7 @@ SOURCES = sorted(ROOT.glob("eegedge/**/*.py"))
 
 def problem_with(line):
     """Values are not judged, as the docs use words like FILE for them."""
-    _, verb, *words = shlex.split(re.split(r" [|<>&]|  ", line)[0], comments=True)
+    _, verb, *words = shlex.split(re.split(r" [|<>&]|  | \.\.\.", line)[0], comments=True)
     command = APP.commands[verb]
     try:
         _, left_over, _ = command.make_parser(typer.Context(command)).parse_args(words)
@@ -98,6 +98,7 @@ def test_the_page_builds_no_command_and_those_that_it_is_given_parse(monkeypatch
         shown += bench.feed.state["calls"].values()
         teaching.start_recording(bench, ["go"], 2, [])
         shown.append(bench.feed.state["calls"]["teach"])
+        wait_until(lambda: "paused" in bench.feed.state["recording"])
         bench.resume_listening()
         wait_until(lambda: not bench.feed.state["recording"])
         bench.connect(

@@ -81,3 +81,12 @@ def test_shrinkage_and_a_filter_bank_give_the_pipeline_s_answers(pipeline, volts
     classifier = eegedge.StreamClassifier(run)
     ours = [classifier.classify_trial(trial).probabilities for trial in new.data]
     np.testing.assert_allclose(ours, fitted.predict_proba(new.data.astype(float) * volts), atol=1e-3)
+
+
+def test_a_wrong_graph_is_noticed_although_every_probe_gets_a_sure_answer(monkeypatch):
+    channels = ("C3", "C4", "Cz", "Pz")
+    known = trials_of("rhythms", 60, 0, channels)
+    fitted = _filter_bank().fit(known.data.astype(float), known.labels)
+    monkeypatch.setattr("eegedge.importing.pipelines.steps._as_left_by", lambda _, signal: signal)
+    with pytest.raises(eegedge.EegEdgeError, match="differ from the pipeline's"):
+        eegedge.import_model(fitted, sfreq=125, channels=channels, window=256, band="none")

@@ -100,7 +100,7 @@ def test_no_accuracy_is_given_when_everything_was_withheld(cli, jaw, online):
 
 def test_a_switch_is_evaluated_by_its_hits_and_false_commands(cli, jaw):
     lines = cli("evaluate", jaw, saved(clenching(1)), "--online").out.splitlines()
-    assert lines[0].startswith("Hits") and lines[1].startswith("False commands  up to")
+    assert lines[0].startswith("Hits") and "s of rest" in lines[1]
 
 
 class Failing(SimulatedHeadset):

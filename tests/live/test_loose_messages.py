@@ -58,7 +58,7 @@ def test_losses_are_counted_and_told_from_a_wrong_rate(share, rate, caplog):
     while source.time < 30:
         acquisition.read(12)
     assert ("correct the rate" in caplog.text, "Move closer" in caplog.text) == (rate == 200, share > 0)
-    assert acquisition.tally.lost == pytest.approx(source.lost, rel=0.15)
+    assert acquisition.tally.filled == pytest.approx(source.lost, rel=0.15)
 
 
 @pytest.mark.parametrize("chunk", [1, 4, 100])

@@ -117,7 +117,7 @@ def test_a_source_that_falls_silent_is_not_ok(monkeypatch):
 
 
 def test_a_size_that_only_the_gate_refuses_is_a_fault_too(bundle):
-    file = saved(sound() / [[8], [1]])
+    file = saved(sound() / [[16], [1]])
     assert [fault["kind"] for fault in eegedge.check(file, bundle)["faults"]] == ["too-small"]
     assert list(eegedge.stream(file, bundle))[-1]["faults"] == [{"kind": "too-small", "channel": None}]
 

@@ -41,7 +41,7 @@ def test_the_simulated_person_through_both_presets(studio):
         tab.screenshot("try-fired.png")
         tab.click("#test-toggle")
         tab.shows("Now: blink")
-        tab.shows(r"(?s)6 of 6 cues, 100%.*going by 0 in")
+        tab.shows(r"(?s)6 of 6 cues, 100%.*0 in \d+ s of rest")
 
         tab.run('document.getElementById("sensitivity").focus()')
         tab.press("ArrowLeft", 37)

@@ -1,6 +1,5 @@
 """Preparation is one chain: it is fitted inside each fold, and what was scored is what is shipped."""
 
-import logging
 from dataclasses import replace
 from itertools import islice
 
@@ -112,12 +111,10 @@ def test_tuning_hands_honours_the_reference(cap, channels, reference):
     assert eegedge.StreamClassifier(run).card.average_reference == (reference == "average")
 
 
-def test_a_step_graph_says_what_it_leaves_out_and_its_card_agrees(models, caplog):
-    with caplog.at_level(logging.WARNING, "eegedge"):
-        bundle = eegedge.export_bundle(models["imported"], "step", "bundle")
-    assert "has no filling in of a failed electrode" in caplog.text
+def test_a_step_graph_fills_in_as_its_model_does(models):
+    bundle = eegedge.export_bundle(models["imported"], "step", "bundle")
     assert OnnxFile(bundle.path / "model.onnx").card.filling
-    assert b'"filling": null' in (bundle.path / "model.step.onnx").read_bytes()
+    assert b'"filling": null' not in (bundle.path / "model.step.onnx").read_bytes()
 
 
 def test_every_setting_of_a_sweep_counts_and_it_ranks_by_cross_validation(cap):

@@ -32,7 +32,9 @@ def test_a_run_learns_and_reports(cli, split):
     assert metrics["test_accuracy"] >= 0.85
     assert {"parameters", "validation_accuracy", "seconds", "format_version"} <= set(metrics)
     assert {"curves.png", "confusion.png", "history.json"} <= {path.name for path in Path("run").iterdir()}
-    assert all(word in ended.out for word in ("95% interval", "kappa", "chance", "LDA", "P1", "P2"))
+    assert all(word in ended.out for word in ("95% interval", "chance", "Next: "))
+    page = eegedge.report("run").read_text(encoding="utf-8")
+    assert all(word in page for word in ("appa", "LDA", "P1", "P2"))
     assert eegedge.evaluate("run", split)["accuracy"] == metrics["test_accuracy"]
     assert (cli("train", split, "--out", "run").status, Path("run/metrics.json").exists()) == (1, True)
 

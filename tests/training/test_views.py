@@ -65,7 +65,7 @@ def test_a_slow_wave_at_the_forehead_may_be_the_eyes(cli):
     trials = trials_of("waveform", 60, channels=("F3", "P4"))
     np.savez("trials.npz", signal=trials.data, label=trials.labels, sfreq=RATE, channels=trials.channels)
     said = cli("train", "trials.npz", "--out", "run").out
-    assert all(words in said for words in ("in the waveform", "may be the eyes", "--trigger", "all of them"))
+    assert all(words in said for words in ("in the waveform", "may be the eyes", "--trigger"))
     assert "What it found" in eegedge.report("run").read_text(encoding="utf-8")
 
 

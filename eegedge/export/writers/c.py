@@ -30,7 +30,7 @@ SELF_TEST_DECISIONS = 4
 STAGE_ARRAYS = stage_layout.ARRAYS
 C_TYPES = {"float32": "float", "float64": "double"}
 # For a Cortex-M4F at -O2: the engine with the parts of libm and libgcc that it uses, and their state.
-CODE_BYTES = 28 * 1024
+CODE_BYTES = 31 * 1024
 STATE_BYTES = 576
 RARE_KINDS = {
     plan.ATTEND: "ee_attend", plan.COVARY: "ee_covary", plan.SOLVE: "ee_solve", plan.SCATTER: "ee_scatter",

@@ -33,6 +33,7 @@ from eegedge.text import label_text, listing
 log = logging.getLogger("eegedge")
 
 TOLERANCE = 1e-3  # of a probability; float32 against the pipeline's float64
+SCORE_TOLERANCE = 0.01  # of the largest score
 PROBES = 12  # windows to check on
 EEG_MICROVOLTS = (0.05, 5e4)
 UNITS = ("uV", "mV", "V")
@@ -74,11 +75,28 @@ def _graph(
     )
 
 
+def _score_difference(pipeline: Any, given: np.ndarray, logits: np.ndarray) -> float:
+    """Relative, before the softmax: where both are sure, a wrong graph gives the same probabilities too.
+
+    0 if the pipeline's probabilities are not the softmax of scores that it shows.
+    """
+    if not hasattr(pipeline, "decision_function"):
+        return 0.0
+    scores = pipeline.decision_function(given.copy())
+    scores = np.column_stack([0 * scores, scores]) if scores.ndim == 1 else scores
+    probabilities = pipeline.predict_proba(given.copy())
+    if scores.shape != logits.shape or np.abs(np.exp(log_softmax(scores)) - probabilities).max() > 1e-12:
+        return 0.0
+    theirs, ours = log_softmax(scores), log_softmax(logits)
+    return float(np.abs(ours - theirs).max() / (1 + np.abs(theirs).max()))
+
+
 def _check(pipeline: Any, content: bytes, card: Card, windows: np.ndarray, microvolts: float) -> float:
     """The largest difference of a probability, in ONNX Runtime and in the engine."""
     forward = onnx_forward(content, card)
     given = windows.astype(np.float64) / microvolts
-    ours = np.exp(log_softmax(forward(windows).astype(np.float64)))
+    logits = forward(windows).astype(np.float64)
+    ours = np.exp(log_softmax(logits))
     try:
         theirs = pipeline.predict_proba(given) if is_calibrated(pipeline) else pipeline.predict(given)
     except Exception as error:  # the user's own library
@@ -88,6 +106,8 @@ def _check(pipeline: Any, content: bytes, card: Card, windows: np.ndarray, micro
         ) from error
     if is_calibrated(pipeline):
         worst = float(np.abs(ours - theirs).max())
+        scores_apart = _score_difference(pipeline, windows.astype(np.float64) / microvolts, logits)
+        worst = max(worst, scores_apart) if scores_apart > SCORE_TOLERANCE else worst
     else:
         worst = float((ours.max(axis=1) - ours[theirs[:, None] == pipeline.classes_]).max())
     worst = float(np.max([worst, engine_difference(content, forward, card, windows)[0] or 0.0]))

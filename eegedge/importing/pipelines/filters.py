@@ -8,6 +8,17 @@ import numpy as np
 LARGEST_ERROR = 1e-5  # of the output's size
 
 
+class WhatItLeaves:
+    """A step's effect on the array that it is given. MNE's TemporalFilter writes its output there."""
+
+    def __init__(self, step: Any) -> None:
+        self._step = step
+
+    def transform(self, windows: np.ndarray) -> np.ndarray:
+        self._step.transform(windows)
+        return windows
+
+
 def filter_matrix(step: Any, channels: int, samples: int) -> np.ndarray | None:
     """`windows @ matrix` is the step's output. None unless it is linear, and the same for every channel."""
     count = -(-samples // channels)

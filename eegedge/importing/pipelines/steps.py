@@ -1,5 +1,6 @@
 """The transforms of MNE, pyRiemann and scikit-learn. They are known by name, so none of those is imported."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -8,11 +9,13 @@ import numpy as np
 
 from eegedge.errors import EegEdgeError, UsageError
 from eegedge.importing.pipelines.covariances import inverse_root, write_covariances
-from eegedge.importing.pipelines.filters import filter_matrix
+from eegedge.importing.pipelines.filters import WhatItLeaves, filter_matrix
 from eegedge.importing.pipelines.values import Covariances, Features, Signal
 from eegedge.runtime.graph.operators.logarithm import write_logarithm
 from eegedge.runtime.graph.writing import Writer
 from eegedge.text import listing
+
+log = logging.getLogger("eegedge")
 
 ESTIMATORS = ("scm", "oas", "lwf")
 SMALLEST_POWER = 1e-30
@@ -171,12 +174,27 @@ def branches_of(union: Any) -> dict[str, list[Any]]:
     return {name: [] if branch == "passthrough" else steps_of(branch) for name, branch in kept}
 
 
+def _as_left_by(step: Any, signal: Signal) -> Signal:
+    """A union gives its branches one array in turn, so the later ones were fitted on what this one left."""
+    left = filter_matrix(WhatItLeaves(step), *signal.offset.shape)
+    if left is None or np.array_equal(left, np.eye(len(left))):
+        return signal
+    log.warning(
+        "%s filters its input in place, so later branches of the union get it filtered. The import keeps "
+        "that. To avoid it, put FunctionTransformer(numpy.copy) before each filter, and fit again.",
+        type(step).__name__,
+    )
+    return signal.filtered(left)
+
+
 def _union(graph: Writer, step: Any, value: Any) -> Features:
     parts = []
     for name, steps in branches_of(step).items():
         features = through(graph, value, steps)
         require_kind(step, features, Features)
         parts.append(features.scaled((step.transformer_weights or {}).get(name, 1.0)))
+        if steps and step.n_jobs in (None, 1) and isinstance(value, Signal):
+            value = _as_left_by(steps[0], value)
     return Features.joined(graph, parts)
 
 

@@ -141,7 +141,7 @@ def run_plots(card: Card, metrics: dict[str, Any], history: list[dict[str, float
     """By name, each PNG that the run's figures allow."""
     images: defaultdict[str, io.BytesIO] = defaultdict(io.BytesIO)
     caveat = f"\n{OPTIMISTIC}" if card.optimistic else ""
-    if history:
+    if history and "recipe" in metrics:  # a decoder that was loaded has no metrics
         chance = next((metrics[part]["chance"] for part in PARTS if part in metrics), None)
         title = f"{card.network}, {metrics['recipe']} recipe{caveat}"
         plot_curves(

@@ -22,7 +22,7 @@ def counts(recording):
 @needs_shared
 def test_the_cases(caplog):
     rows = eegedge.read_recording(CASES / "timestamp_counts_rows", 256)
-    assert (rows.data.shape, set(counts(rows))) == ((4, 8192), {"Left", "Right"})
+    assert (rows.data.shape, set(counts(rows))) == ((4, 8192), {"left", "right"})
     gdf = eegedge.read_recording(CASES / "latin1_microvolt.gdf")
     assert (round(gdf.data[0, 0], 2), counts(gdf)) == (0.41, {"769": 4, "770": 4})
     attributes = eegedge.read_trials(CASES / "attributes.mat")

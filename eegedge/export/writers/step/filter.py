@@ -72,7 +72,8 @@ def write_filter(
     spare = graph.node(
         "Gemm", together, graph.constant(needs.T), graph.constant(1 - channels * needs.sum(axis=1))
     )
-    known = graph.concat(1, memory, graph.node("Where", is_good, eeg, graph.constant(0)))
+    zeros = graph.constant(np.zeros((channels, hop)))  # a converter may make a broadcast Where a product
+    known = graph.concat(1, memory, graph.node("Where", is_good, eeg, zeros))
     all_values = graph.node("Gemm", known, graph.constant(terms.T), graph.constant(ones))
     values = graph.node("Mul", all_values, graph.node("Relu", spare))
     state, count, changes, levels, units = np.split(np.eye(len(terms)), np.cumsum([states, 1, hop, hop]))

@@ -29,6 +29,10 @@ class PieceWriter:
         self.channels = len(card.channels)
         self.length = length
         self._raw = Tensor(graph, raw)
+        if any(step.watches_stuck for step in card.preprocessing):
+            # Still missing, but finite: a converter may write a choice as a product, which NaN would spoil.
+            too_large = np.full((self.channels, length), 2 * LARGEST_SAMPLE)
+            self._raw = (abs(self._raw) <= LARGEST_SAMPLE).choose(self._raw, too_large)
         if card.preprocessing.has(Filling):
             self._raw = self._dead_as_zeros(self._raw)
         self.signal = self._raw

@@ -54,7 +54,7 @@ def test_matlab_7_3():
     [
         ({"label": np.array([{}] * 6)}, "pickled"),
         ({"label": [1, 2]}, "2 labels for 6 trials"),
-        ({"label": [np.nan] * 6}, "whole numbers"),
+        ({"label": [np.nan, 1] * 3}, "whole numbers"),
         ({"channels": ["C3", "C4"]}, "names 2 channels"),
         ({"sfreq": 0}, "0 Hz"),
     ],
