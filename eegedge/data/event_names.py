@@ -73,13 +73,13 @@ def _loose(label: str) -> str:
 def class_of_event(label: str, events: Mapping[str, str], classes: Sequence[str] = ()) -> str | None:
     """The exact marker wins; then one spelt a little differently, or named like a class; then a pattern.
 
-    `S 1` finds BrainVision's `Stimulus/S  1`.
+    `S 1` finds BrainVision's `Stimulus/S  1`. MNE puts `Comment/` before a marker, which our reader leaves out.
     """
     if label in events:
         return events[label]
     spellings = (_loose(label), _loose(label.rpartition("/")[2]))
     known = [*events.items(), *((name, name) for name in classes)]
-    alike = (name for event, name in known if _loose(event) in spellings)
+    alike = (name for event, name in known if _loose(event.removeprefix("Comment/")) in spellings)
     matching = (name for pattern, name in events.items() if fnmatchcase(spellings[0], _loose(pattern)))
     return next(alike, None) or next(matching, None)
 

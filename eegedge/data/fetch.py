@@ -47,8 +47,8 @@ Session = tuple[str, list[tuple[Recording, list[Event]]]]
 
 def _physionet(data_set: DataSet, subject: int, mirror: str | None) -> Iterator[Session]:
     eegbci = require("mne.datasets.eegbci")
-    url = f"{mirror.rstrip('/')}/files/eegmmidb/1.0.0/" if mirror else eegbci.EEGMI_URL
-    paths = eegbci.load_data(subject, list(data_set.runs), update_path=False, base_url=url, verbose="error")
+    server = {"base_url": f"{mirror.rstrip('/')}/files/eegmmidb/1.0.0/"} if mirror else {}
+    paths = eegbci.load_data(subject, list(data_set.runs), update_path=False, verbose="error", **server)
     names = dict(zip(("T1", "T2"), data_set.classes, strict=True))
     for run, path in zip(data_set.runs, paths, strict=True):
         recording = read_recording(path)

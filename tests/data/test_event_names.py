@@ -49,3 +49,9 @@ def test_the_printed_option_finds_each_kind(before, between, is_numbered):
 @pytest.mark.parametrize("labels", [["T0", "T1", "T2"], [str(code) for code in range(12)] * 5])
 def test_codes_are_not_grouped(labels):
     assert set(marker_groups(labels)) == set(labels)
+
+
+def test_a_class_from_mnes_epochs_finds_its_brainvision_marker():
+    from eegedge.data.event_names import class_of_event
+
+    assert class_of_event("left", {}, ("Comment/right", "Comment/left")) == "Comment/left"

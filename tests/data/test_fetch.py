@@ -52,6 +52,7 @@ def test_physionet_becomes_a_split_that_train_takes(cli, mirror, monkeypatch):
     assert cli("fetch", "physionet", "--mirror", mirror[1]).status == 0
     assert [event.label for event in read_recording("data/S001R12_test.vhdr").events] == ["left", "right"] * 3
     assert cli("train", "--epochs", 1, "--json").json["test"]["trials"] == 6
+    assert cli("fetch", "physionet", "--out", "again").status == 0  # with no mirror, from the filled cache
 
 
 def test_a_download_with_the_wrong_hash_is_refused(cli, mirror, tmp_path, monkeypatch):
