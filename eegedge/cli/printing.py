@@ -63,7 +63,7 @@ def print_scores(
     elif len(scores["subjects"]) > 1:
         print_table(
             [
-                (name, accuracy_with_interval(own), f"kappa {own['kappa']:.2f}")
+                (f"person {name}", accuracy_with_interval(own), f"kappa {own['kappa']:.2f}")
                 for name, own in scores["subjects"].items()
             ],
             "  ",
