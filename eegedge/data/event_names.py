@@ -73,7 +73,8 @@ def _loose(label: str) -> str:
 def class_of_event(label: str, events: Mapping[str, str], classes: Sequence[str] = ()) -> str | None:
     """The exact marker wins; then one spelt a little differently, or named like a class; then a pattern.
 
-    `S 1` finds BrainVision's `Stimulus/S  1`. MNE puts `Comment/` before a marker, which our reader leaves out.
+    `S 1` finds BrainVision's `Stimulus/S  1`.
+    MNE puts `Comment/` before a marker, which our reader leaves out.
     """
     if label in events:
         return events[label]

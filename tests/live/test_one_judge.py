@@ -29,6 +29,7 @@ TABLE = {
     "no numbers after 2 s": (BOTH, SAMPLES >= 2 * RATE, np.nan, ["missing", "missing"]),
     "no numbers at all": (BOTH, SAMPLES >= 0, np.nan, ["missing", "missing"]),
     "flat for half of each second": (0, SAMPLES % RATE < RATE // 2, 0, ["flat", "ok"]),
+    "held for half of each second": (1, SAMPLES % RATE < RATE // 2, 0.5, ["ok", "flat"]),
     "flat": (1, SAMPLES >= 0, 0, ["ok", "flat"]),
 }
 
@@ -127,6 +128,16 @@ def test_one_short_dropout_is_no_fault_wherever_it_lies(seed):
     rng = np.random.default_rng(seed)
     data, start = sound(), int(rng.integers(4, 12)) * RATE - int(rng.integers(60))
     data[:, start : start + 60] = (np.nan, 0)[seed % 2]
+    watch = Watch(("C3", "C4"), RATE)
+    for second in np.split(data, 16, axis=1):
+        watch.take(second)
+        assert not watch.faults
+
+
+def test_blinks_that_touch_the_rail_are_no_fault():
+    data = 700 + sound()
+    for start in range(200, 3800, 2 * RATE):  # each lies across two seconds
+        data[0, start : start + 90] = 1000
     watch = Watch(("C3", "C4"), RATE)
     for second in np.split(data, 16, axis=1):
         watch.take(second)

@@ -7,16 +7,25 @@ import numpy as np
 from eegedge.signal.filters import LARGEST_SAMPLE, runs_of
 
 REMEMBERED = 6  # seconds
+BEYOND_A_RAIL = 0.02  # the share of samples that may lie there, such as the zeros of a lost packet
 LATELY = 3  # seconds, about a window; stretches that come more often leave no window whole
 
 
-def _in_long_runs(repeats: np.ndarray, shortest: int) -> np.ndarray:
-    """`(channels, samples)`: which of the repeats lie in a run of at least so many."""
-    long = np.zeros_like(repeats)
+def _is_at_an_end(value: float, signal: np.ndarray) -> bool:
+    """As a blink that reaches the amplifier's rail. Senders also write 0 where they have nothing."""
+    return bool(value != 0 and min(np.mean(signal < value), np.mean(signal > value)) < BEYOND_A_RAIL)
+
+
+def _standing_still(second: np.ndarray, earlier: np.ndarray, shortest: int) -> np.ndarray:
+    """`(channels, samples)`: which samples lie in a run of at least so many repeats, away from the rails."""
+    both = np.hstack([earlier, second])
+    repeats = second == both[:, earlier.shape[1] - 1 : -1]
+    is_still = np.zeros_like(repeats)
     for row in np.flatnonzero(repeats.sum(axis=1) >= shortest):
         for start, stop in runs_of(repeats[row]):
-            long[row, start:stop] = stop - start >= shortest
-    return long
+            if stop - start >= shortest and not _is_at_an_end(second[row, start], both[row]):
+                is_still[row, start:stop] = True
+    return is_still
 
 
 class Stretches:
@@ -46,11 +55,10 @@ class Dropouts:
         self.missing = Stretches(channels)
         self.still = Stretches(channels)
         self._stuck_samples = stuck_samples
-        self._latest = np.full((channels, 1), np.nan)
+        self._earlier = np.full((channels, 1), np.nan)
 
     def take(self, second: np.ndarray) -> None:
         """`(channels, samples)` in raw µV."""
         self.missing.take(~(np.abs(second) <= LARGEST_SAMPLE))
-        repeats = second == np.hstack([self._latest, second[:, :-1]])
-        self.still.take(_in_long_runs(repeats, self._stuck_samples - 1))
-        self._latest = second[:, -1:]
+        self.still.take(_standing_still(second, self._earlier, self._stuck_samples - 1))
+        self._earlier = second

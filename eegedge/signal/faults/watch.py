@@ -207,7 +207,7 @@ class Watch:
         levels = recent.level[-1]
         saturated = lasts(electrodes.is_saturated(recent), min(LASTING, max(2, self.measured)))
         other = lasts(electrodes.is_other_quantity(recent), 2)
-        # A blink that reaches the rail stands still there too, and has a rule of its own.
+        # One rail may lie at 0. Swings between the rails have a rule of their own.
         pauses = self._dropouts.still.recur & ~electrodes.is_saturated(recent)[-LATELY:].any(axis=0)
         found = {}
         for row in range(len(self.channels)):
