@@ -34,7 +34,8 @@ MAIN_JOB = (
     "train demo --model net.py:Net --epochs 1 --out own",  # this needs onnxscript
     "export own --format onnx,pt2 --out own-bundle",
 )
-IMPORTS = "import brainflow.board_shim, dask.distributed, h5py, mne, openpyxl, pythonosc, pyxdf, serial"
+IMPORTS = "import brainflow.board_shim, dask.distributed, h5py, mne, openpyxl, pythonosc, serial"
+NEED_NUMPY_2 = ("pyxdf", "pylsl")  # so they cannot stand beside the lowest NumPy
 
 
 def lowest_versions(instead):
@@ -47,21 +48,26 @@ def lowest_versions(instead):
     return list({re.match(r"[\w-]+", pin)[0]: pin for pin in (*pins, *instead)}.values())
 
 
+def environment_with(pins, folder):
+    """Returns its Python."""
+    venv.create(folder / ".venv", with_pip=True)
+    python = folder / PYTHON.relative_to(ROOT)
+    print("Installing", *pins, flush=True)
+    subprocess.run([python, "-m", "pip", "install", "--quiet", ROOT, *pins], check=True)
+    return python
+
+
 if __name__ == "__main__":
+    pins = lowest_versions(sys.argv[1:])
+    apart = [pin for pin in pins if pin.startswith(NEED_NUMPY_2)]
     with tempfile.TemporaryDirectory() as scratch:
-        venv.create(Path(scratch, ".venv"), with_pip=True)
-        python = Path(scratch, PYTHON.relative_to(ROOT))
-        pins = lowest_versions(sys.argv[1:])
-        print("Installing", *pins, flush=True)
-        subprocess.run([python, "-m", "pip", "install", "--quiet", ROOT, *pins], check=True)
+        python = environment_with([pin for pin in pins if pin not in apart], Path(scratch))
         Path(scratch, "net.py").write_text(OWN_NETWORK)
         subprocess.run([python, "-c", IMPORTS], cwd=scratch, check=True)
         for command in MAIN_JOB:
             print("$ eegedge", command, flush=True)
-            subprocess.run(
-                [python, "-m", "eegedge", *command.split()],
-                cwd=scratch,
-                check=True,
-                stdout=subprocess.DEVNULL,
-            )
+            call = [python, "-m", "eegedge", *command.split()]
+            subprocess.run(call, cwd=scratch, check=True, stdout=subprocess.DEVNULL)
+        python = environment_with(apart, Path(scratch, "apart"))
+        subprocess.run([python, "-c", f"import {', '.join(NEED_NUMPY_2)}"], cwd=scratch, check=True)
     print("The main job runs with the lowest versions.")

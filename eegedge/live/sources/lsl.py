@@ -20,6 +20,7 @@ log = logging.getLogger("eegedge")
 
 BUFFER_SECONDS = 30  # liblsl drops what is older, which bounds the memory when we fall behind
 CONNECT_SECONDS = 1.5
+CLOCK_SECONDS = 6.0  # only the first measurement waits; on a busy computer it takes several tries
 SEARCH_AFTER_SECONDS = 1.0
 SKEW_SECONDS = 1.0  # a Unix clock that is further from ours was never set to it
 MOST_AWAITED = 128
@@ -136,7 +137,7 @@ class Connection:
 
     def clock_offset(self) -> float:
         try:
-            return float(self.inlet.time_correction(CONNECT_SECONDS))
+            return float(self.inlet.time_correction(CLOCK_SECONDS))
         except (RuntimeError, TimeoutError, AttributeError):
             return 0.0
 
