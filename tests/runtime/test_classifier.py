@@ -145,3 +145,12 @@ def test_the_packaged_model_is_the_exported_one_and_says_what_it_is():
     card = StreamClassifier().card
     assert (card.network, len(card.channels), card.window) == ("streamnet", 2, 750)
     assert "own recordings" in card.notes
+
+
+@pytest.mark.parametrize("backend", [NATIVE, "onnx"])
+@pytest.mark.parametrize("order", "<>")
+def test_an_array_that_names_its_byte_order_as_scipys_loadmat_does(bundle, backend, order):
+    usual = simulated_recording(1).data
+    named = usual.astype(usual.dtype.newbyteorder(order))
+    plain, ours = (StreamClassifier(bundle, backend=backend).push(one) for one in (usual, named))
+    assert ours == plain != []

@@ -18,6 +18,7 @@ from eegedge.export.writers.c import planned_for_a_board
 from eegedge.runtime.backends.native import engine_of
 from eegedge.runtime.engine.packing import model_file, rule_values
 from eegedge.runtime.graph.limits import NotCovered
+from eegedge.signal.faults.kinds import WITHHELD_FOR
 from eegedge.signal.quality import QUALITIES
 
 WEB_VERSION = 2
@@ -83,6 +84,7 @@ def write_web(job: Job, stage: Path) -> dict[str, dict[str, Any]]:
         "card": asdict(card),
         "hop": card.default_hop,
         "qualities": QUALITIES,
+        "reasons": WITHHELD_FOR,
         "rules": {"doubles": doubles, "integers": integers, "levels": levels},
         "electrodes": electrodes,
         "pairs": pairs,

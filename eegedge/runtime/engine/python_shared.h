@@ -39,7 +39,10 @@ static inline int fail(const char *message)
 
 static inline int has_format(const Py_buffer *view, const char *format)
 {
-    return view->format && strcmp(view->format, format) == 0;
+    /* An array from a MATLAB file names its byte order, even where that is this computer's. */
+    const unsigned short one = 1;
+    const char own_order = *(const char *)&one ? '<' : '>';
+    return view->format && strcmp(view->format + (view->format[0] == own_order), format) == 0;
 }
 
 static inline PyObject *allocate(PyTypeObject *type) { return PyType_GenericAlloc(type, 0); }

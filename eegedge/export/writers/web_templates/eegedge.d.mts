@@ -17,6 +17,8 @@ export interface Decision {
   filled: string | null;
   /** For a window of bad quality, the channel that it is due to. `eegedge check` diagnoses more. */
   faults: { kind: "flat" | "railed" | "noisy" | "gain"; channel: string }[];
+  /** Only if the window is withheld: why, as a sentence. */
+  reason?: string;
   latency_ms: number;
   /** Since `push` was called. */
   age_ms: number;

@@ -48,7 +48,7 @@ function ruleValues({ doubles, integers, levels }, changes) {
 }
 
 class Classifier {
-  #engine; #qualities; #gate; #width; #pairs; #frames; #frame; #result; #blank;
+  #engine; #qualities; #reasons; #gate; #width; #pairs; #frames; #frame; #result; #blank;
 
   constructor(engine, packed, model, { hop = model.hop, channels = model.card.channels, adapt = false, gate = true, rules = {} }) {
     if (!Number.isInteger(hop) || hop < 1 || hop >= 2 ** 31) throw new RangeError("the hop must be a positive whole number");
@@ -74,6 +74,7 @@ class Classifier {
       .map((address, i) => new Float64Array(engine.memory.buffer, address, sizes[i]));
     this.#blank = Object.fromEntries(card.classes.map((name) => [name, 0]));
     [this.#engine, this.#qualities, this.#gate, this.#width] = [engine, model.qualities, gate, channels.length];
+    this.#reasons = model.reasons;
   }
 
   push(rows) {
@@ -115,6 +116,7 @@ class Classifier {
       smoothed: isWithheld ? null : smoothed,
       filled: this.card.channels[result[5]] ?? null,
       faults: quality in FAULTS && result[4] >= 0 ? [{ kind: FAULTS[quality], channel: this.card.channels[result[4]] }] : [],
+      ...(isWithheld && { reason: this.#reasons[quality] }),
       latency_ms: latency,
       age_ms: age,
     };
