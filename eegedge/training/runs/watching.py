@@ -1,5 +1,6 @@
 """Who is told of the progress of training."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -25,6 +26,8 @@ def watchers(
 
         def after_epoch(name: str, progress: Progress) -> None:
             row = progress.history[-1]
+            if name.startswith("fold ") and row["epoch"] < progress.epochs and not sys.stderr.isatty():
+                return  # in a log, one line for each fold is enough
             held_out = (
                 f"  validation {row['validation_accuracy']:.1%}" if "validation_accuracy" in row else ""
             )
