@@ -7,7 +7,6 @@ import subprocess
 import sys
 from contextlib import suppress
 from functools import cache
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +32,8 @@ def processor() -> str:
 
 @cache
 def versions() -> dict[str, str]:
+    from importlib import metadata  # slow to import, and `stream` loads this module without needing it
+
     found = {"eegedge": __version__, "python": platform.python_version()}
     for library in LIBRARIES:
         with suppress(metadata.PackageNotFoundError):

@@ -49,6 +49,11 @@ class Option(NamedTuple):
     flag: Flag
     group: str
 
+    @property
+    def spelling(self) -> str:
+        """On the command line, without its dashes."""
+        return (self.flag.spelling or self.name).replace("_", "-")
+
 
 def _own_options(kind: Any) -> Iterator[Option]:
     for entry in fields(kind):
@@ -89,7 +94,7 @@ def as_flags(kind: Any, given: Mapping[str, Any]) -> list[str]:
     """Keywords as the command line takes them."""
     words = []
     for name, value in given.items():
-        spelling = (options_of(kind)[name].flag.spelling or name).replace("_", "-")
+        spelling = options_of(kind)[name].spelling
         if isinstance(value, bool):
             words.append(f"--{spelling}" if value else f"--no-{spelling}")
         else:

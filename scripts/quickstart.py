@@ -16,7 +16,7 @@ from environment import PYTHON, TESTED_TORCH, install
 SHOWN_DECISIONS = 5
 SIMULATE = """
 import sys, numpy as np, eegedge
-from eegedge.data.simulate import CLASSES, simulated_recording
+from eegedge.data.simulate import simulated_recording
 for part, count, seed in (("train", 200, 1), ("test", 100, 2)):
     recording = simulated_recording(count, seed)
     signal = [recording.data[:, cue.sample + 125 : cue.sample + 875].T for cue in recording.events]

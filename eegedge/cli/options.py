@@ -27,7 +27,7 @@ def as_flag(option: flags.Option) -> inspect.Parameter | None:
         return None
     types = set(get_args(option.annotation) or [option.annotation]) - {type(None)}
     kind: Any = types.pop() if len(types) == 1 and types <= {bool, int, float} else str
-    name = "--" + (declared.spelling or option.name).replace("_", "-")
+    name = f"--{option.spelling}"
     text = declared.help
     if kind is bool:
         name += "" if default is False and declared.shows_default else f"/--no-{name[2:]}"

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eegedge.data.recording import Block, Event
-from eegedge.live.shortfall import Shortfall
+from eegedge.live.shortfall import RATE_TOLERANCE, Shortfall
 from eegedge.live.sources.base import LiveSource, Packet
 from eegedge.signal.counters import CounterGaps
 from eegedge.signal.gaps import ClockGaps, Gap
@@ -21,7 +21,6 @@ CLOCK_JITTER = 0.25
 LONGEST_FILLED_SECONDS = 5.0
 MARKER_HISTORY_SECONDS = 10.0
 RATE_SECONDS = 10.0  # before the rate is judged
-RATE_TOLERANCE = 0.01  # of the declared rate; a board's clock is better than this
 RATE_SLACK_SECONDS = 0.6  # samples come in bursts, which may be this late
 
 

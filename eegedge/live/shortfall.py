@@ -4,7 +4,7 @@ from collections import deque
 
 STRETCH_SECONDS = 1.5  # in which at least one message comes without delay
 SLACK_SECONDS = 0.08
-CLOCK_TOLERANCE = 0.01  # of the rate; a board's clock is better than this
+RATE_TOLERANCE = 0.01  # of the declared rate; a board's clock is better than this
 MOST_LOST = 0.12  # with more, the rate is more likely wrong, as with 220 Hz in place of 256
 
 
@@ -32,5 +32,5 @@ class Shortfall:
             return
         behind = min(late for _, late in self._recent) - self._at_start
         measured_over = elapsed - STRETCH_SECONDS  # while it falls behind, the least late is the oldest
-        is_loss = SLACK_SECONDS + CLOCK_TOLERANCE * measured_over < behind < MOST_LOST * measured_over
+        is_loss = SLACK_SECONDS + RATE_TOLERANCE * measured_over < behind < MOST_LOST * measured_over
         self.lost = round(behind * self._sfreq) if is_loss else 0

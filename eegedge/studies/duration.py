@@ -15,6 +15,7 @@ from eegedge.runtime.model.card import Card
 from eegedge.studies.executors import Job, usable_cores
 from eegedge.training.network.experiment import run_experiment
 from eegedge.training.network.loop import Progress
+from eegedge.training.network.optimisation import using_threads
 
 log = logging.getLogger("eegedge")
 
@@ -53,12 +54,8 @@ def tell_duration(jobs: Sequence[Job], processes: int, seeds: int) -> None:
     if sum(epochs) < FEWEST_EPOCHS:
         return
     log.warning("Timing two epochs of each network, to say how long %d runs will take.", len(jobs))
-    threads = torch.get_num_threads()
-    torch.set_num_threads(max(1, min(threads, usable_cores() // processes)))
-    try:
+    with using_threads(max(1, min(torch.get_num_threads(), usable_cores() // processes))):
         by_network = {name: _seconds_of(job) for name, job in {job[1].model: job for job in jobs}.items()}
-    finally:
-        torch.set_num_threads(threads)
     starts = an_epoch = total = 0.0  # each over all runs
     for (_, settings), count in zip(jobs, epochs, strict=True):
         fits = (1 + settings.folds * bool(settings.cv)) / processes

@@ -15,8 +15,7 @@ from eegedge.text import as_csv
 
 WHY_THE_PEAK_IS_HIGHER = (
     "The test peak is the best test epoch. It is higher because the test data itself chose that "
-    "epoch, luck included; "
-    "new data would give the other figure."
+    "epoch, luck included; new data would give the other figure."
 )
 RUN_COLUMNS = ("validation_accuracy", "test_accuracy", "selection", "best_epoch", "parameters", "seconds")
 
@@ -73,14 +72,14 @@ def write_report(folder: Path, study: Study, rows: list[Row]) -> None:
         if name.startswith("confusion")
     }
     _write_csv(folder / "curves.csv", _curves_table(study, rows))
-    if side_by_side := beside_the_test_peak(study, rows):
-        _write_csv(folder / "table_with_best_test_epoch.csv", side_by_side)
     two_way = _two_way_table(study, rows)
+    if side_by_side := _beside_the_test_peak(two_way, rows):
+        _write_csv(folder / "table_with_best_test_epoch.csv", side_by_side)
     if two_way:
         _write_csv(folder / "table.csv", two_way)
         images = {"Accuracy for each pair of settings": draw_comparison(study, rows)} | images
         write_atomic(folder / "comparison.png", next(iter(images.values())))
-    write_atomic(folder / "report.html", _page(folder, study, rows, two_way, images))
+    write_atomic(folder / "report.html", _page(folder, study, rows, side_by_side or two_way, images))
 
 
 def _curves_table(study: Study, rows: list[Row]) -> list[list[Any]]:
@@ -94,9 +93,8 @@ def _curves_table(study: Study, rows: list[Row]) -> list[list[Any]]:
     return [[*study.vary, "seed", "subject", *figures], *lines]
 
 
-def beside_the_test_peak(study: Study, rows: list[Row]) -> list[list[str]]:
+def _beside_the_test_peak(honest: list[list[Any]], rows: list[Row]) -> list[list[str]]:
     """The two-way table, with each run's best test epoch after the honest figure. Empty without those."""
-    honest = _two_way_table(study, rows)
     if not honest or not any(row.test_peak() for row in rows):
         return []
     peaks = {row.variant: percent(row.test_peak()) for row in rows}
@@ -125,11 +123,7 @@ def _two_way_table(study: Study, rows: list[Row]) -> list[list[Any]]:
         if not (row and (shares := row.accuracy(part))):
             return "failed" if row else ""
         is_optimistic = part == "test" and row.runs[0].task.settings.select == "test-peak"
-        return (
-            f"{100 * np.mean(shares):.1f}"
-            + f" ± {100 * spread(shares):.1f}" * (len(shares) > 1)
-            + " (optimistic)" * is_optimistic
-        )
+        return percent(shares) + " (optimistic)" * is_optimistic
 
     body = [[first, *(cell(by_variant.get((first, second))) for second in seconds)] for first in firsts]
     return [[f"{part} accuracy (%), {' by '.join(study.vary)}", *seconds], *body]
@@ -139,7 +133,6 @@ def _page(
     folder: Path, study: Study, rows: list[Row], two_way: list[list[Any]], images: dict[str, bytes]
 ) -> str:
     head, *body = ranked_table(study, rows)
-    two_way = beside_the_test_peak(study, rows) or two_way
     fixed = ", ".join(f"{key} = {value}" for key, value in study.settings.items()) or "the defaults"
     seeds = f"Figures are the mean ± standard deviation of {len(study.seeds)} seeds."
     if len(study.seeds) == 1:

@@ -131,14 +131,17 @@ def _sound_content() -> dict[str, Any] | None:
         return {}
     try:
         stored = read_json(FILE)
-        is_whole = not _damaged_fields(stored)
     except EegEdgeError:
-        stored = {}
-        is_whole = False
+        _keep_a_copy()
+        return {}
     if _is_newer(stored):
         return None
-    if not is_whole:
-        copy = unused_path(FILE.with_name(f"{FILE.stem}-damaged.json"))
-        write_atomic(copy, FILE.read_bytes())
-        log.warning("The damaged %s is kept as %s.", FILE, copy)
-    return {name: value for name, value in stored.items() if name not in _damaged_fields(stored)}
+    if damaged := _damaged_fields(stored):
+        _keep_a_copy()
+    return {name: value for name, value in stored.items() if name not in damaged}
+
+
+def _keep_a_copy() -> None:
+    copy = unused_path(FILE.with_name(f"{FILE.stem}-damaged.json"))
+    write_atomic(copy, FILE.read_bytes())
+    log.warning("The damaged %s is kept as %s.", FILE, copy)

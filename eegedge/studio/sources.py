@@ -3,7 +3,7 @@
 import filecmp
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import asdict, dataclass, field
 from itertools import islice
@@ -15,13 +15,11 @@ from eegedge.data.event_names import MOST_UNNAMED_CLASSES, REST_WORD
 from eegedge.data.readers import FILE_OPTIONS
 from eegedge.data.readers.files import READERS, is_recording_file, suffix_of
 from eegedge.data.readers.folders import NOT_DATA
-from eegedge.data.readers.options import ReadOptions
 from eegedge.data.recording import Recording
 from eegedge.errors import EegEdgeError, explain
 from eegedge.flags import as_flags, build, options_of
 from eegedge.live.lsl import shortest_name, streams_in_sight
 from eegedge.live.sources import LiveOptions, LiveSource, is_live, open_live
-from eegedge.live.sources.base import ONLY_FOR_FILES
 from eegedge.live.sources.replayed import ReplayedFile
 from eegedge.live.sources.simulated import SimulatedHeadset
 from eegedge.live.sources.wire.port import ports_in_sight
@@ -132,14 +130,9 @@ class SourceChoice:
             return ReplayedFile(Path(self.source), self.sfreq, speed, **reading)
         return open_live(self.source, build(LiveOptions, {"wait": WAIT_SECONDS} | self.keywords))
 
-    def options_for(self, command: str) -> list[str]:
-        """`record` reads no file, and `train` no live source."""
-        unknown = {"record": ONLY_FOR_FILES, "train": set(self.keywords) - set(options_of(ReadOptions))}[
-            command
-        ]
-        return as_flags(
-            LiveOptions, {name: value for name, value in self.keywords.items() if name not in unknown}
-        )
+    def flags_among(self, taken: Container[str]) -> list[str]:
+        """For a command that takes only some of the keywords."""
+        return as_flags(LiveOptions, {name: value for name, value in self.keywords.items() if name in taken})
 
 
 def is_inside(path: Path) -> bool:

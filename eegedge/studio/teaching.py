@@ -12,10 +12,13 @@ from eegedge.data import simulate
 from eegedge.data.brainvision_writer import SIMULATED, describe_recording, is_simulated
 from eegedge.data.channels import match_channels
 from eegedge.data.readers.formats.arrays import subject_of
+from eegedge.data.readers.options import ReadOptions
 from eegedge.errors import EegEdgeError
 from eegedge.evaluation.wording import EASIER, switch_lines, verdict_sentence
+from eegedge.flags import options_of
 from eegedge.live import recorder
 from eegedge.live.acquisition import Acquisition
+from eegedge.live.sources.base import ONLY_FOR_FILES, LiveOptions
 from eegedge.live.sources.replayed import ReplayedFile
 from eegedge.signal.faults.kinds import SPOILING
 from eegedge.signal.faults.states import electrode_states
@@ -52,11 +55,12 @@ def make_preset(bench: Workbench, name: str, hz: str | None) -> None:
     bench.show_calls(
         "teach", ["preset", name, *lights, "--sfreq", f"{source.sfreq:g}", "--channels", ",".join(channels)]
     )
-    bench.use(run, run, is_new=True)
+    bench.use(run, run)
 
 
 def _record_call(bench: Workbench, classes: str, trials: str, path: Path) -> list[str]:
-    source = ["--source", bench.choice.source, *bench.choice.options_for("record"), *bench.channel_options]
+    reading = bench.choice.flags_among(set(options_of(LiveOptions)) - set(ONLY_FOR_FILES))
+    source = ["--source", bench.choice.source, *reading, *bench.channel_options]
     return ["record", path.as_posix(), *source, "--classes", classes, "--trials", trials]
 
 
@@ -165,7 +169,7 @@ def train(bench: Workbench, files: list[str], events: str = "") -> None:
     bench.require_idle("train")
     if isinstance(bench.reader.source, ReplayedFile):
         named = [f"--events={events}"] if events.strip() else []
-        reading = [*bench.choice.options_for("train"), *bench.channel_options]
+        reading = [*bench.choice.flags_among(options_of(ReadOptions)), *bench.channel_options]
         _start_training(bench, [os.path.join(".", bench.choice.source), *reading, *named])
     elif chosen := _offered(bench, files):
         _start_training(bench, chosen)
@@ -184,7 +188,7 @@ def _start_training(bench: Workbench, data: list[str], *earlier_calls: list[str]
         ]
         job.show(None, "Getting the switch ready")
         bundle = job.command("export", metrics["run"])["bundle"]
-        bench.use(Path(metrics["run"]), Path(bundle), is_new=True)
+        bench.use(Path(metrics["run"]), Path(bundle))
         bench.feed.update(
             verdict={
                 "word": metrics["verdict"] if metrics["has_estimate"] else "unknown",

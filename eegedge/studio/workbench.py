@@ -196,13 +196,13 @@ class Workbench:
         self.feed.update(picks=picks)
         self.show_calls("check", ["check", *self.source_options])
 
-    def use(self, run: Path, model: Path, is_new: bool = False) -> None:
+    def use(self, run: Path, model: Path) -> None:
         """model: what streams the run; itself, or its bundle."""
         switch = LiveSwitch(self.feed, self.reader.source, run, model)
         self.feed.update(**WITHOUT_A_SWITCH)
         self._switch = switch
         self._waiting_run = None
-        self.set_sensitivity(1.0 if is_new else self.memory.sensitivities.get(run_key(run) or "", 1.0))
+        self.set_sensitivity(self.memory.sensitivities.get(run_key(run) or "", 1.0))
         self.feed.update(switches=saved_switches(), waiting_switch=None)
         self.show_stream_call()
         self.resume_listening()

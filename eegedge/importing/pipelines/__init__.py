@@ -75,16 +75,17 @@ def _graph(
     )
 
 
-def _score_difference(pipeline: Any, given: np.ndarray, logits: np.ndarray) -> float:
+def _score_difference(
+    pipeline: Any, given: np.ndarray, probabilities: np.ndarray, logits: np.ndarray
+) -> float:
     """Relative, before the softmax: where both are sure, a wrong graph gives the same probabilities too.
 
     0 if the pipeline's probabilities are not the softmax of scores that it shows.
     """
     if not hasattr(pipeline, "decision_function"):
         return 0.0
-    scores = pipeline.decision_function(given.copy())
+    scores = pipeline.decision_function(given)
     scores = np.column_stack([0 * scores, scores]) if scores.ndim == 1 else scores
-    probabilities = pipeline.predict_proba(given.copy())
     if scores.shape != logits.shape or np.abs(np.exp(log_softmax(scores)) - probabilities).max() > 1e-12:
         return 0.0
     theirs, ours = log_softmax(scores), log_softmax(logits)
@@ -106,7 +107,8 @@ def _check(pipeline: Any, content: bytes, card: Card, windows: np.ndarray, micro
         ) from error
     if is_calibrated(pipeline):
         worst = float(np.abs(ours - theirs).max())
-        scores_apart = _score_difference(pipeline, windows.astype(np.float64) / microvolts, logits)
+        afresh = windows.astype(np.float64) / microvolts  # a step may have changed `given` in place
+        scores_apart = _score_difference(pipeline, afresh, theirs, logits)
         worst = max(worst, scores_apart) if scores_apart > SCORE_TOLERANCE else worst
     else:
         worst = float((ours.max(axis=1) - ours[theirs[:, None] == pipeline.classes_]).max())

@@ -21,6 +21,7 @@ REMEDIES = {
 OFFSET_REMEDY = "Train or import it again with a --band, or high-pass the signal in the sending program"
 SPOILING = ("flat", "railed", "noisy", "not-eeg")
 """No filter or setting can mend these."""
+MOST = 0.5  # of a second's samples
 WITHHELD_FOR = {
     "too-small": "The signal is far smaller than in training",
     "artefact": "A blink or a movement lies in the window",
@@ -61,8 +62,8 @@ class Fault:
 
     @property
     def is_slight(self) -> bool:
-        """Training can do with such a recording: it filters hum, and leaves out a few trials."""
-        return self.kind == "hum" or (self.kind == "missing" and self.details["share"] < 0.5)
+        """Training can do with such a recording: it leaves out a few trials."""
+        return self.kind == "missing" and self.details["share"] < MOST
 
     @property
     def title(self) -> str:

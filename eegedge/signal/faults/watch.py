@@ -13,7 +13,7 @@ from eegedge.signal.faults import electrodes
 from eegedge.signal.faults.comparison import Comparison, offset_fault
 from eegedge.signal.faults.comparison import Expectation as Expectation
 from eegedge.signal.faults.dropouts import LATELY, Dropouts
-from eegedge.signal.faults.kinds import WITHHELD_FOR, Fault
+from eegedge.signal.faults.kinds import MOST, WITHHELD_FOR, Fault
 from eegedge.signal.faults.vitals import Vitals, measure, middle
 from eegedge.signal.filters import LARGEST_SAMPLE, MAINS, gain_at
 from eegedge.signal.quality import stuck_samples_at
@@ -127,7 +127,7 @@ class Watch:
         lossy = self._lossy_rows(found)
         missing = self._missing(lossy) if lossy else None
         # Where most of a second was made up, its measures say nothing.
-        unmeasured = [row for row in lossy if self._dropouts.missing.share[row] >= 0.5]
+        unmeasured = [row for row in lossy if self._dropouts.missing.share[row] >= MOST]
         found = {row: fault for row, fault in found.items() if row not in unmeasured}
         alive = [row for row in range(len(self.channels)) if row not in found and row not in unmeasured]
         lasting = min(LASTING, max(2, self.measured))  # at the start, what is there is all that there is
@@ -161,7 +161,7 @@ class Watch:
     def _lossy_rows(self, dead: dict[int, Fault]) -> list[int]:
         """One electrode that gives no numbers at all is flat, and can be filled in."""
         missing = self._dropouts.missing
-        rows = np.flatnonzero(missing.recur | (missing.share >= 0.5)).tolist()
+        rows = np.flatnonzero(missing.recur | (missing.share >= MOST)).tolist()
         return [row for row in rows if not (row in dead and missing.share[row] == 1)]
 
     def _missing(self, rows: list[int]) -> Fault:
@@ -171,7 +171,7 @@ class Watch:
         if share == 1:
             cause = f"The source sends no numbers, on {where.replace('every', 'any')}"
         else:
-            cause = f"{'Most' if share >= 0.5 else 'Some'} samples are missing, on {where}"
+            cause = f"{'Most' if share >= MOST else 'Some'} samples are missing, on {where}"
         only = names[0] if len(names) == 1 else None
         return Fault("missing", only, cause, {"share": share, "channels": names})
 

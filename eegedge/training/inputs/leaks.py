@@ -45,8 +45,7 @@ def with_overlaps_known(training: Sequence[Source], test: Sequence[Source]) -> l
     if sharing:
         log.warning(
             "%d of the %d training trials share samples with another. Those are kept on one side of "
-            "every split, "
-            "and count as one in the intervals.",
+            "every split, and count as one in the intervals.",
             sharing,
             total,
         )

@@ -1,5 +1,8 @@
 """The device, initial weights, the optimiser, and one pass over the data."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 import torch
 from torch import nn
@@ -97,3 +100,13 @@ def train_epoch(
 def predict(network: nn.Module, windows: torch.Tensor) -> torch.Tensor:
     network.eval()
     return torch.cat([network(batch) for batch in windows.split(EVALUATION_BATCH)])
+
+
+@contextmanager
+def using_threads(count: int) -> Iterator[None]:
+    before = torch.get_num_threads()
+    torch.set_num_threads(count)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)

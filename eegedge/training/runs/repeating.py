@@ -1,8 +1,7 @@
 """`--config`: the settings, the data and the threads of an earlier run."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict, dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -15,6 +14,7 @@ from eegedge.errors import EegEdgeError, UsageError
 from eegedge.models.defined import is_from_file
 from eegedge.runtime.model.runs import SETTINGS, read_versioned
 from eegedge.text import listing
+from eegedge.training.network.optimisation import using_threads
 from eegedge.training.options.recipes import Recipe
 
 log = logging.getLogger("eegedge")
@@ -76,15 +76,8 @@ class EarlierRun:
         ]:
             log.warning("That run was made with %s, so the result may differ.", listing(others))
 
-    @contextmanager
-    def threads(self) -> Iterator[None]:
-        before = torch.get_num_threads()
+    def threads(self) -> AbstractContextManager[None]:
         then = self.stored.get("environment", {}).get("threads")
-        if not isinstance(then, int) or then == before or not 1 <= then <= MOST_THREADS:
-            yield
-            return
-        torch.set_num_threads(then)
-        try:
-            yield
-        finally:
-            torch.set_num_threads(before)
+        if not isinstance(then, int) or then == torch.get_num_threads() or not 1 <= then <= MOST_THREADS:
+            return nullcontext()
+        return using_threads(then)
