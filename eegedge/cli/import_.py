@@ -11,7 +11,7 @@ from eegedge.errors import UsageError, require
 from eegedge.flags import Options
 from eegedge.importing.options import ImportOptions
 from eegedge.moved import names_that_left
-from eegedge.text import numbers_in
+from eegedge.text import command_line, numbers_in
 
 COMMON = (
     "--sfreq",
@@ -81,7 +81,7 @@ def command(
         if "switch" in run.metrics:
             say_switch(run.metrics)
         say("These figures flatter it if it was trained on that data.")
-    say(f"Next: eegedge export {run.path}")
+    say(f"Next: {command_line('export', run.path)}")
 
 
 def _arguments(text: str | None) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from eegedge.data.readers.options import ReadOptions
 from eegedge.errors import EegEdgeError, UsageError, require
 from eegedge.flags import Options
 from eegedge.progress import progress_bar
+from eegedge.text import command_line
 from eegedge.training.options.settings import Settings
 
 COMMON = ("--test", "--out", "--epochs", "--seeds", "--set", "--show")
@@ -90,4 +91,4 @@ def command(
     if not any(row.accuracy("validation") for row in result.rows):
         raise EegEdgeError(f"every run failed: {result.rows[0].failure}")
     if result.best:
-        say(f"Export the winner: eegedge export {result.best}")
+        say(f"Export the winner: {command_line('export', result.best)}")

@@ -9,6 +9,7 @@ from eegedge.cli.printing import note, print_json
 from eegedge.cli.train_report import report
 from eegedge.errors import EegEdgeError, require
 from eegedge.moved import names_that_left
+from eegedge.text import command_line
 from eegedge.training.options.settings import TRAINING_OPTIONS
 
 COMMON = (
@@ -59,9 +60,8 @@ def command(
         else:
             run = library.train(data, test, out=out, config=config, **settings)
     except KeyboardInterrupt:
-        raise EegEdgeError(
-            f"interrupted; go on with: eegedge train --resume{f' --out {out}' if out else ''}"
-        ) from None
+        call = command_line("train", "--resume", *(["--out", out] if out else []))
+        raise EegEdgeError(f"interrupted; go on with: {call}") from None
     print_json(run.metrics | {"run": str(run.path)}) if as_json else report(run.path, run.metrics)
 
 

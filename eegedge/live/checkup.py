@@ -24,16 +24,16 @@ from eegedge.keywords import SourceKeywords
 from eegedge.live.acquisition import Acquisition
 from eegedge.live.sources import LiveOptions, open_live
 from eegedge.live.streaming import DEMO, acquire, is_live_source, source_title
+from eegedge.runtime.backends.windowed import SlidingWindow
 from eegedge.runtime.model.card import Card
 from eegedge.runtime.model.model_files import read_card
-from eegedge.signal.chain.preprocessing import Preprocessor
 from eegedge.signal.faults.history import History
 from eegedge.signal.faults.kinds import Fault
 from eegedge.signal.faults.states import FEWEST_TO_JUDGE, electrode_states
 from eegedge.signal.faults.vitals import middle
 from eegedge.signal.faults.watch import FEWEST_TO_COMPARE, Watch
 from eegedge.signal.filters import with_notch
-from eegedge.signal.quality import QUALITIES, channel_qualities
+from eegedge.signal.quality import QUALITIES
 
 CHECK_SECONDS = 10.0  # long enough for every kind of fault to show
 PATIENCE_SECONDS = 10.0  # without a sample, after which the source counts as silent
@@ -75,22 +75,18 @@ class _Gate:
     """Judges windows as the model would, one a second."""
 
     def __init__(self, card: Card) -> None:
-        self._card = card
-        self._prepare = Preprocessor(card.preprocessing)
-        self._raw = self._prepared = np.empty((len(card.channels), 0))
+        self._window = SlidingWindow(card)
+        self._prepared = np.empty((len(card.channels), card.window), np.float32)
         self.qualities = Counter[str]()
 
     def take(self, block: Block, watch: Watch) -> None:
-        window = self._card.window
         if block.after_gap:
-            self._prepare.reset()
-            self._raw = self._prepared = self._raw[:, :0]
-        self._raw = np.hstack([self._raw, block.data])[:, -window:]
-        self._prepared = np.hstack([self._prepared, self._prepare(block.data)])[:, -window:]
-        if self._raw.shape[1] == window and self.qualities.total() <= watch.seconds:
-            quality = QUALITIES[max(channel_qualities(self._raw, self._prepared, self._card.quality))]
-            self.qualities[quality] += 1
-            watch.note_quality(quality)
+            self._window.restart(0)
+        self._window.skip(block.data)
+        is_due = self.qualities.total() <= watch.seconds
+        if is_due and (quality := self._window.copy_window(self._prepared)) >= 0:
+            self.qualities[QUALITIES[quality]] += 1
+            watch.note_quality(QUALITIES[quality])
 
 
 def channel_rows(watch: Watch, faults: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:

@@ -11,7 +11,7 @@ from eegedge.storage import write_atomic
 from eegedge.studies.plots import FIGURES, draw_by_family, draw_comparison, draw_figures, scored_part
 from eegedge.studies.results import Row, percent, ranked_table, spread
 from eegedge.studies.study import Study
-from eegedge.text import as_csv
+from eegedge.text import as_csv, command_line
 
 WHY_THE_PEAK_IS_HIGHER = (
     "The test peak is the best test epoch. It is higher because the test data itself chose that "
@@ -140,7 +140,7 @@ def _page(
     parts = [
         html.paragraph(f"Fixed: {fixed}. {seeds} The ranking uses validation accuracy alone."),
         html.table(body, head, is_ranked=True),
-        html.paragraph("Export the winner with", f"eegedge export {folder / 'best'}"),
+        html.paragraph("Export the winner with", command_line("export", folder / "best")),
         html.table(two_way[1:], two_way[0]) if two_way else "",
         html.paragraph(WHY_THE_PEAK_IS_HIGHER) if any(row.test_peak() for row in rows) else "",
         *(html.image(png, caption) for caption, png in images.items()),

@@ -142,3 +142,13 @@ def test_blinks_that_touch_the_rail_are_no_fault():
     for second in np.split(data, 16, axis=1):
         watch.take(second)
         assert not watch.faults
+
+
+def test_check_counts_a_filled_electrode_s_windows_as_stream_does():
+    channels = ["FC3", "FCz", "FC4", "C3", "Cz", "C4", "CP3", "CP4"]
+    data = np.random.default_rng(0).normal(0, 8, (8, len(SAMPLES)))
+    data[1] = 0
+    np.savez("cap.npz", signal=data, sfreq=RATE, channels=channels)
+    streamed = {line["quality"] for line in eegedge.stream("cap.npz", "hands")}
+    report = eegedge.check("cap.npz", "hands")
+    assert (set(report["windows"]), report["channels"][1]["state"]) == (streamed, "flat")
